@@ -1,0 +1,67 @@
+"""Reading users' text as their editors saved it, and writing without leaving half a file."""
+
+import codecs
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from mse_base.errors import InputError
+from mse_base.limits import check_limit
+
+# UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+
+
+def check_file(path: Path, limit: str) -> None:
+    """Refuse a file that is missing, or larger than the named entry of `LIMITS`."""
+    if not path.is_file():
+        problem = "this is a folder, not a file" if path.is_dir() else "no such file"
+        raise InputError(f"{path}: {problem}. Check the path; paths in a file are relative to that file.")
+    check_limit(limit, path.stat().st_size, path)
+
+
+def read_text(path: Path, limit: str, encoding: str | None = None) -> str:
+    """The file's text with plain line ends. Without a mark or `encoding`: UTF-8, or failing that Windows-1252."""
+    check_file(path, limit)
+    try:
+        raw = path.read_bytes()
+        text = raw.decode(encoding or _encoding(raw))
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check its permissions.") from None
+    except (UnicodeError, LookupError) as error:
+        raise InputError(f"{path}: cannot be read as text ({error}). Save it as UTF-8.") from None
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _encoding(raw: bytes) -> str:
+    for mark, name in _MARKS:
+        if raw.startswith(mark):
+            return name
+    start = raw[:400]
+    if start.count(0) > len(start) / 4:
+        return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    try:
+        raw.decode("utf-8")
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8"
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A scratch path that takes the place of `path` only if the block succeeds."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    scratch = path.with_name(f".{uuid.uuid4().hex[:8]}.{path.name}")
+    try:
+        yield scratch
+        os.replace(scratch, path)
+    finally:
+        scratch.unlink(missing_ok=True)

@@ -1,0 +1,1 @@
+"""General age-structured model, from the draws of any assessment."""

@@ -1,0 +1,1 @@
+"""Age-structured walleye model, fitted to gill-net surveys (Cahill et al. 2021)."""

@@ -1,0 +1,79 @@
+"""Gill-net survey counts by age, and the default priors."""
+
+import math
+
+import numpy as np
+import xarray as xr
+from pydantic import Field
+
+from mse_base.errors import InputError
+from mse_base.limits import check_limit
+from mse_base.schema import Settings
+from operating_models.berta.options import Options, schedules
+from operating_models.family import Data
+from operating_models.priors import Prior
+from operating_models.tables import Table, TableSource, read_table
+
+
+class Files(Settings):
+    """The [data] of `berta`."""
+
+    surveys: TableSource = Field(description="One row a survey: year, effort, prop_aged, life history, counts by age.")
+
+
+def read(files: Files, options: Options) -> Data:
+    table, stock = read_table(files.surveys).for_stock(options.stock)
+    life = {name: _life_history(table, name, options) for name in ("linf", "vbk", "a50", "wl_beta")}
+    constant = schedules(**life, options=options)
+    if constant.sbro <= 0:
+        raise InputError(f"{table.path}: a50 is {life['a50']:g}, so no age up to age_max is mature. Check both.")
+
+    counts = table.ages()
+    if missing := sorted(set(constant.age.values) - set(counts.columns)):
+        raise InputError(f"{table.path}: no counts for age {missing[0]}. Add the column, or set age_min and age_max.")
+    counts = counts[constant.age.values].dropna(how="all")
+    if counts.empty or counts.index[0] < options.first_year + options.age_min:
+        raise InputError(
+            f"{table.path}: surveys must start {options.age_min} or more years after first_year "
+            f"({options.first_year}). Check the years, or set first_year."
+        )
+    check_limit("years", counts.index[-1] - options.first_year + 1, table.path)
+    design = {
+        "effort": table.series("effort", above=0, required=True),
+        "prop_aged": table.series("prop_aged", above=0, maximum=1, required=True),
+    }
+    observed = xr.Dataset(
+        {"counts": (("survey", "age"), counts.to_numpy(float))}
+        | {name: ("survey", series[counts.index].to_numpy()) for name, series in design.items()},
+        {"survey": counts.index.to_numpy(), "age": constant.age},
+    )
+    return Data(stock, observed, constant.assign_coords(year=np.arange(options.first_year, counts.index[-1] + 1)))
+
+
+def _life_history(table: Table, name: str, options: Options) -> float:
+    if (given := getattr(options, name)) is not None:
+        return float(given)
+    values = table.series(name, above=0).dropna().unique()
+    if len(values) != 1:
+        raise InputError(f"{table.path}: column '{name}' must hold one value for the lake. Mend it, or set the option.")
+    return float(values[0])
+
+
+def priors(data: Data, options: Options) -> dict[str, Prior]:
+    ln_alpha = math.log(options.compensation_ratio / float(data.constant.sbro))
+    chosen = {
+        "F_early": Prior(distribution="normal", mu=0.5, sigma=0.1, lower=0),
+        "F_late": Prior(distribution="normal", mu=0.1, sigma=0.5, lower=0),
+        "R0": Prior(distribution="lognormal", mu=math.log(6), sigma=math.log(3)),
+        "ln_alpha": Prior(distribution="normal", mu=ln_alpha, sigma=0.1),
+        "w": Prior(distribution="normal", mu=0, sigma=1.2),
+    }
+    if options.start == "scaled":
+        chosen["G"] = Prior(distribution="half_normal", sigma=1)
+    if options.likelihood == "negative_binomial":
+        chosen["dispersion"] = Prior(distribution="lognormal", mu=math.log(5), sigma=1.5)
+    return chosen
+
+
+def fmsy_parameters(options: Options) -> tuple[str, ...]:
+    return ("ln_alpha",)

@@ -1,0 +1,1 @@
+"""Ricker model whose productivity changes through time."""

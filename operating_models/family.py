@@ -1,0 +1,49 @@
+"""The registry of model families, and what each must supply.
+
+A family is a subpackage. Its modules are imported on first use, so that reading data needs no PyMC and
+checking a file needs no Numba:
+
+    data.py         Files, Options            the [data] and [options] tables of a fit file
+                    read(files, options) -> Data
+                    priors(data, options) -> dict[str, Prior]       the defaults, by parameter name
+                    fmsy_parameters(options) -> tuple[str, ...]     the parameters that set Fmsy
+    fit.py          SAMPLER                   this family's changes to the sampler's defaults
+                    build(data, options, priors) -> pymc.Model
+                    derive(draws, data, options, priors, rng) -> dict[str, Dataset]    the posterior's groups
+    observation.py  expected(draws, data, options) -> Dataset       `data.observed` without its error, per draw
+                    simulate(draw, data, options, rng) -> Data      new observations from one draw
+    model.py        Model                     the operating model, a subclass of `OperatingModel`
+    step.py                                   its compiled yearly step
+    imported.py                               how draws from Stan or JAGS become its posterior
+"""
+
+from dataclasses import dataclass, field
+from importlib import import_module
+from importlib.util import find_spec
+from types import ModuleType
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+FAMILIES = ("berta", "salmon_ipm", "dynamic_ricker", "stage_structured", "age_structured")
+
+
+@dataclass(frozen=True)
+class Data:
+    """A stock's data as its model understands them."""
+
+    stock: str
+    observed: "xr.Dataset"
+    """What the likelihood scores, NaN where missing, and the survey design. Shipped posteriors leave it out."""
+    constant: "xr.Dataset"
+    """Fixed inputs that a projection needs too."""
+    warnings: list[str] = field(default_factory=list)
+
+
+def part(family: str, module: str) -> ModuleType:
+    return import_module(f"operating_models.{family}.{module}")
+
+
+def has_part(family: str, module: str) -> bool:
+    return find_spec(f"operating_models.{family}.{module}") is not None
