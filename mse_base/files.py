@@ -33,10 +33,15 @@ def read_text(path: Path, limit: str, encoding: str | None = None) -> str:
     check_file(path, limit)
     try:
         raw = path.read_bytes()
-        text = raw.decode(encoding or _encoding(raw))
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check its permissions.") from None
-    except (UnicodeError, LookupError) as error:
+    return decode_text(raw, path, encoding)
+
+
+def decode_text(raw: bytes, path: Path, encoding: str | None = None) -> str:
+    try:
+        text = raw.decode(encoding or _encoding(raw))
+    except (ValueError, LookupError) as error:
         raise InputError(f"{path}: cannot be read as text ({error}). Save it as UTF-8.") from None
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 

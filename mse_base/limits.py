@@ -5,6 +5,7 @@ from mse_base.errors import InputError
 LIMITS = {
     "bytes in a scenario, fit or rule file": 5_000_000,
     "bytes in a data table": 50_000_000,
+    "cells in a data table": 2_000_000,
     "bytes in a posterior or a file of draws": 2_000_000_000,
     "draws": 1_000_000,
     "years": 2_000,
