@@ -91,12 +91,13 @@ def _split(text: str, delimiter: str, path: Path, strict: bool) -> Iterator[Row]
     if delimiter == " ":
         plain = (line.replace("\t", " ").strip(" \n") + "\n" for line in plain)
     reader = csv.reader(plain, delimiter=delimiter, skipinitialspace=True)
+    # A stray quotation mark takes the rows below it into its cell.
+    swallowed = re.compile(rf"\n[^\n]*\d{re.escape(delimiter)}[-\dN]")
     line = 1
     try:
         for cells in reader:
-            if strict and any(cell.count("\n") > 1 and cell.count(delimiter) > 1 for cell in cells):
-                if re.search(r"\n[^\n]*\b\d{4}" + re.escape(delimiter), "".join(cells)):
-                    raise csv.Error("a quotation mark is not closed")
+            if strict and reader.line_num > line and any(swallowed.search(cell) for cell in cells):
+                raise csv.Error("a quotation mark is not closed")
             yield Row(line, [_cell(cell) for cell in cells])
             line = reader.line_num + 1
     except csv.Error as error:

@@ -116,9 +116,8 @@ def _fitted(row: Row, headers: list[str], grid: Grid, source: TableSource) -> Ro
             if grid.delimiter == " "
             else "Give every column a header, and put quotes around a number or text with a comma in it."
         )
-        raise InputError(
-            f"{source.file}: line {row.line} has {_width(row.cells)} cells, but the header has {_width(headers)}. {cure}"
-        )
+        sizes = f"{_width(row.cells)} cells, but the header has {_width(headers)}"
+        raise InputError(f"{source.file}: line {row.line} has {sizes}. {cure}")
     return Row(row.line, (row.cells + [""] * len(headers))[: len(headers)])
 
 

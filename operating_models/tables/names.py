@@ -24,7 +24,8 @@ ALIASES = {
     "adult": "adults",
 }
 _UNITS = re.compile(r"(?<=\S)\s*[(\[][^()\[\]]*[)\]]$")
-_AGE = re.compile(r"(?:x|a|(?:n[\s_.]?)?age)?[\s_.-]*([0-9]{1,3})(?:\.0)?\s*(?:\+|_?plus)?")
+# a50 and a95 are ages at maturity, not counts at age.
+_AGE = re.compile(r"(?:x|a(?!50|95)|(?:n[\s_.]?)?age)?[\s_.-]*([0-9]{1,3})(?:\.0)?\s*(?:\+|_?plus)?")
 
 
 def key(text: object) -> str:
