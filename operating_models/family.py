@@ -7,6 +7,7 @@ checking a file needs no Numba:
                     read(files, options) -> Data
                     priors(data, options) -> dict[str, Prior]       the defaults, by parameter name
                     fmsy_parameters(options) -> tuple[str, ...]     the parameters that set Fmsy
+                    review_priors(data, options, priors, file) -> list[str]    optional: checks, and warnings
     fit.py          SAMPLER                   this family's changes to the sampler's defaults
                     build(data, options, priors) -> pymc.Model
                     derive(draws, data, options, priors, rng) -> dict[str, Dataset]    the posterior's groups

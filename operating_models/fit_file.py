@@ -1,6 +1,6 @@
 """A fit file: which model, which data, which priors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -67,4 +67,7 @@ def read_fit_file(path: Path) -> FitSpec:
     files = parse(module.Files, file.data, path, "data")
     options = parse(module.Options, file.options, path, "options")
     data = module.read(files, options)
-    return FitSpec(path, file, files, options, data, override(module.priors(data, options), file.priors, path))
+    priors = override(module.priors(data, options), file.priors, path)
+    if hasattr(module, "review_priors"):
+        data = replace(data, warnings=[*data.warnings, *module.review_priors(data, options, priors, path)])
+    return FitSpec(path, file, files, options, data, priors)
