@@ -1,0 +1,93 @@
+"""exp and log over the lanes of a block, good to about two units in the last place. Numba has no vector versions."""
+
+import math
+
+import numpy as np
+
+from mse_base.jit import inline
+from mse_base.lanes import (
+    Lanes,
+    add_to_bits,
+    fma,
+    keep_mantissa,
+    maximum,
+    minimum,
+    shift_from_exponent,
+    shift_to_exponent,
+    spread,
+    where,
+)
+
+_LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10  # the first has spare bits, so k x it is exact
+_ROUNDER = 1.5 * 2**52 + 1023  # adding it leaves the nearest integer, plus a float's exponent bias, in the low bits
+_EXP_SERIES = tuple(1 / math.factorial(k) for k in range(12, 0, -1))
+_ATANH_SERIES = tuple(2 / k for k in range(19, 0, -2))
+_ONE, _ROOT_HALF, _TWO_52 = (int(np.float64(x).view(np.int64)) for x in (1.0, math.sqrt(0.5), 2.0**52))
+_centre, _uncentre, _as_float = add_to_bits(_ONE - _ROOT_HALF), add_to_bits(_ROOT_HALF), add_to_bits(_TWO_52)
+
+TINY = 1e-300
+"""Added to a divisor that may be zero."""
+
+
+@inline
+def _polynomial(x: Lanes, coefficients: tuple[float, ...]) -> Lanes:
+    value = spread(coefficients[0])
+    for k in range(1, len(coefficients)):
+        value = fma(value, x, coefficients[k])
+    return value
+
+
+@inline
+def _exp_parts(x: Lanes) -> tuple[Lanes, Lanes]:
+    """2^k and e^r - 1, where x = k ln 2 + r. For |x| <= 700."""
+    rounded = fma(x, 1 / math.log(2), _ROUNDER)
+    k = rounded - _ROUNDER
+    r = fma(k, -_LN2_LOW, fma(k, -_LN2_HIGH, x))
+    return shift_to_exponent(rounded), r * _polynomial(r, _EXP_SERIES)
+
+
+@inline
+def exp(x: Lanes) -> Lanes:
+    scale, rest = _exp_parts(minimum(maximum(x, -700.0), 700.0))
+    return fma(scale, rest, scale)
+
+
+@inline
+def decay(rate: Lanes) -> tuple[Lanes, Lanes]:
+    """The shares that survive and that die at a rate >= 0: e^-rate and 1 - e^-rate, each to full precision."""
+    scale, rest = _exp_parts(-minimum(rate, 700.0))
+    return fma(scale, rest, scale), fma(-scale, rest, 1.0 - scale)
+
+
+@inline
+def _split(x: Lanes) -> tuple[Lanes, Lanes]:
+    """k and m, where x = 2^k m and m is within a factor of root two of 1."""
+    centred = _centre(x)
+    return _as_float(shift_from_exponent(centred)) - (2.0**52 + 1023), _uncentre(keep_mantissa(centred))
+
+
+@inline
+def _join(k: Lanes, m_less_one: Lanes) -> Lanes:
+    s = m_less_one / (m_less_one + 2.0)
+    return fma(k, math.log(2), s * _polynomial(s * s, _ATANH_SERIES))
+
+
+@inline
+def log(x: Lanes) -> Lanes:
+    """For x >= 0. Zero gives -709, not minus infinity."""
+    k, m = _split(x)
+    return _join(k, m - 1.0)
+
+
+@inline
+def rate_of(share: Lanes) -> Lanes:
+    """The rate at which a share in [0, 1] dies: -ln(1 - share), to full precision for small shares too."""
+    k, m = _split(1.0 - share)
+    return 0.0 - _join(k, where(k == 0.0, -share, m - 1.0))
+
+
+@inline
+def power(x: Lanes, exponent: float) -> Lanes:
+    """For x >= 0 and an exponent in (0, 0.98)."""
+    scale, rest = _exp_parts(exponent * log(x))
+    return where(x > 0.0, fma(scale, rest, scale), 0.0)

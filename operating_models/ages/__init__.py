@@ -1,0 +1,1 @@
+"""What the age-structured families share: their equilibrium, and the compiled year in two forms."""

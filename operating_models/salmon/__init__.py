@@ -1,0 +1,1 @@
+"""What the salmon families share: broods that return at several ages, spawn once and die."""
