@@ -22,8 +22,8 @@ _MARKS = (
 
 def check_file(path: Path, limit: str) -> None:
     """Refuse a file that is missing, or larger than the named entry of `LIMITS`."""
-    if not path.is_file():
-        problem = "this is a folder, not a file" if path.is_dir() else "no such file"
+    if not os.path.isfile(path):
+        problem = "this is a folder, not a file" if os.path.isdir(path) else "no such file"
         raise InputError(f"{path}: {problem}. Check the path; paths in a file are relative to that file.")
     check_limit(limit, path.stat().st_size, path)
 

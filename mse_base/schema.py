@@ -1,5 +1,6 @@
 """The TOML files that users write: one base class, and one way to word what is wrong in them."""
 
+import os
 import re
 import tomllib
 from collections.abc import Mapping
@@ -35,7 +36,10 @@ class Settings(BaseModel):
 
 def _beside_file(path: Path, info: ValidationInfo) -> Path:
     folder = (info.context or {}).get("folder", Path())
-    return folder / Path(str(path).replace("\\", "/")).expanduser()
+    if re.search(r"[\x00-\x1f]", str(path)):
+        # In "data\new.csv", TOML reads \n as a line break.
+        raise ValueError(f"a backslash in {str(path)!r} was read as an escape. Write the path with forward slashes.")
+    return folder / os.path.expanduser(str(path).replace("\\", "/"))
 
 
 RelativePath = Annotated[Path, AfterValidator(_beside_file)]
@@ -73,7 +77,7 @@ def read_toml(path: Path) -> dict[str, Any]:
     text = read_text(path, "bytes in a scenario, fit or rule file")
     try:
         return tomllib.loads(text)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+    except (ValueError, RecursionError) as error:
         found = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(found[1]) - 1].strip() if found else ""
         raise InputError(f"{path}: not valid TOML: {error}\n    {line[:120]}\n{_toml_cure(line)}") from None
