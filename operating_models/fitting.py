@@ -13,6 +13,7 @@ import xarray as xr
 from mse_base.errors import InputError, RunError
 from mse_base.limits import check_limit
 from operating_models import diagnostics
+from operating_models.compare import pointwise_loo
 from operating_models.family import Data, has_part, part
 from operating_models.fit_file import FitSpec, Sampler
 from operating_models.posterior import assemble
@@ -47,6 +48,8 @@ class Fitter:
         else:
             groups = self._sample(model)
         groups |= self.module.derive(groups["posterior"], spec.data, spec.options, spec.priors, rng)
+        if "log_likelihood" in groups:
+            groups["loo"] = pointwise_loo(groups["log_likelihood"], spec.data.observed)
         # Names that start with an underscore are the sampler's own coordinates.
         draws = groups["posterior"].drop_vars([name for name in groups["posterior"] if str(name).startswith("_")])
         summary = diagnostics.summarise(draws, spec.priors, getattr(self.module, "REPORTED", ()))
@@ -90,6 +93,7 @@ class Fitter:
             raise KeyboardInterrupt  # nutpie swallows Ctrl-C and returns what it has
         stats = stats[[name for name in _SAMPLE_STATS if name in stats]]
         return {
-            "posterior": draws.drop_vars([name for name in draws if str(name).endswith("__")]),
+            # Taking the wanted variables leaves behind the transformed ones' coordinates too.
+            "posterior": draws[[name for name in draws if not str(name).endswith("__")]],
             "sample_stats": stats.assign_attrs(cpu_seconds=time.process_time() - started),
         }
