@@ -1,0 +1,137 @@
+"""The salmon model in PyMC. Spawners and returns at age are sampled directly, so the graph has no recursion."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+import xarray as xr
+
+from operating_models.family import Data
+from operating_models.priors import Prior
+from operating_models.salmon_ipm import coordinates, layout
+from operating_models.salmon_ipm.coordinates import Tensors
+from operating_models.salmon_ipm.data import brood_years, standardised
+from operating_models.salmon_ipm.observation import log_likelihood
+from operating_models.salmon_ipm.options import Options
+from operating_models.salmon_ipm.states import complete
+
+SAMPLER = {"draws": 1500, "tune": 700, "target_accept": 0.92}
+REPORTED = ("forecast_run",)
+_DIMS = {"gamma": ("covariate",), "age_mean": ("age",)}
+_SHIFTED = ("alpha", "smolt_survival", "early_mean")
+"""The parameters that `coordinates` adds, since they are sampled relative to others."""
+
+
+def build(data: Data, options: Options, priors: dict[str, Prior]) -> pm.Model:
+    lag = int(data.constant.age[0])
+    with pm.Model(
+        coords={name: values.to_numpy() for name, values in data.constant.coords.items()}, check_bounds=False
+    ) as model:
+        year, cell = _data("by_year", layout.by_year(data)), _data("by_cell", layout.by_cell(data))
+        p = {name: prior.variable(name, _DIMS.get(name)) for name, prior in priors.items() if name not in _SHIFTED}
+
+        # Each series that measures the spawners: its values as log spawners, where it has any, and its variance.
+        counts = [(year["ln_escapement"], year["has_escapement"], p["escapement_variance"])]
+        if "smolts_per_spawner" in p:
+            counts.append(
+                (year["ln_smolts"] - pt.log(p["smolts_per_spawner"]), year["has_smolts"], p["smolt_variance"])
+            )
+        measurements = [(values, seen / variance) for values, seen, variance in counts]
+        ln_spawners, logit = coordinates.spawners_and_harvest(year, measurements, options.catch_variance)
+        mortality = year["fished"] * pt.softplus(logit)
+        ln_run = ln_spawners + mortality
+        counts.append((year["ln_catch"] - logit, year["has_catch"], options.catch_variance))
+        pm.Potential("counts", sum(_normal(values - ln_spawners, seen, variance) for values, seen, variance in counts))
+        pm.Potential("harvest_rates", pt.sum(year["fished"] * logit - 2 * mortality))
+
+        ln_returns, ln_recruits = _returns(year, cell, p, ln_run, lag)
+        p["early_mean"] = coordinates.early_mean(priors["early_mean"], ln_returns, cell["early"], p["early_sd"])
+        spread = p["early_sd"] ** 2
+        early_runs = ln_run[:lag] - p["early_run_multiplier"] * p["early_mean"]
+        pm.Potential(
+            "early_returns",
+            _normal(ln_returns - p["early_mean"], cell["early"], spread)
+            + _normal(early_runs, np.ones(lag), spread * p["early_run_variance_ratio"]),
+        )
+
+        w = ln_recruits - _curve(ln_spawners[:-lag], year["ln_trend"].mean(), p, priors, options)
+        if "gamma" in p:
+            x = standardised(data).sel(covariate_year=brood_years(data.constant)[:-1]).to_numpy()
+            w = w - (pm.Data("covariates", x, shape=x.shape) * p["gamma"]).sum(axis=1)
+        pm.Potential("recruitment", _deviations(w, year["informed"][lag:], p, options))
+        for name, state in {"_ln_spawners": ln_spawners, "_ln_run": ln_run, "_ln_returns": ln_returns}.items():
+            pm.Deterministic(name, state)
+    return model
+
+
+def derive(
+    draws: xr.Dataset, data: Data, options: Options, priors: dict[str, Prior], rng: np.random.Generator
+) -> dict[str, xr.Dataset]:
+    draws = complete(draws, data, options, rng)
+    return {"posterior": draws, "log_likelihood": log_likelihood(draws, data, options)}
+
+
+def _data(name: str, arrays: layout.Arrays) -> Tensors:
+    """One container for arrays of one shape, since each container adds to the time spent compiling."""
+    stacked = np.stack(list(arrays.values()))
+    shared = pm.Data(name, stacked, shape=stacked.shape)
+    return {key: shared[i] for i, key in enumerate(arrays)}
+
+
+def _normal(residual: Any, mask: Any, variance: Any) -> Any:
+    return -0.5 * (pt.sum(mask * residual**2) / variance + mask.sum() * pt.log(variance))
+
+
+def _returns(year: Tensors, cell: Tensors, p: Tensors, ln_run: Any, lag: int) -> tuple[Any, Any]:
+    """Log returns on the grid and log recruits by brood, scored for age at return and for the aged fish."""
+    rows, ages = cell["counts"].type.shape
+    informed = year["informed"][lag:]
+    weight = p["age_concentration"] * p.get("age_mean", np.ones(1))
+    # Pooled shares of a Dirichlet are Dirichlet with the pooled weights.
+    pooled = (np.triu(np.ones((ages, ages))) * weight).sum(axis=1)
+    has_run = cell["returned"][:, :1]
+    weights = has_run * weight + (1 - has_run) * pooled
+    ln_shares = coordinates.age_shares(cell, weights, p["early_sd"])
+    typical = year["ln_trend"].mean()
+    ln_returns = ln_shares + typical + has_run * (pt.concatenate([ln_run[lag:], [0.0]]) - typical)[:, None]
+    pm.Potential("aged_fish", pt.sum(cell["counts"] * ln_shares))
+
+    modelled = cell["returned"] + cell["at_sea"]
+    place, inside = layout.diagonals(rows - 1, ages)
+    by_brood = (modelled * pt.exp(ln_returns)).ravel()[place.ravel()].reshape(place.shape)
+    ln_recruits = pt.log((inside * by_brood).sum(axis=1) + 1 - informed)
+    pm.Potential(
+        "age_at_return",
+        pt.sum(modelled * weights * ln_returns)
+        + pt.sum(informed * (pt.gammaln(p["age_concentration"]) - p["age_concentration"] * ln_recruits))
+        - pt.sum(cell["returned"].sum(axis=0) * pt.gammaln(weight) + cell["at_sea"].sum(axis=0) * pt.gammaln(pooled)),
+    )
+    return ln_returns, ln_recruits
+
+
+def _curve(ln_spawners: Any, ln_typical: Any, p: Tensors, priors: dict[str, Prior], options: Options) -> Any:
+    """Log median recruits, before covariates."""
+    smolts = "smolts_per_spawner" in p
+    ln_young = pt.log(p["smolts_per_spawner"]) if smolts else 0.0
+    ln_capacity = pt.log(p["capacity_smolts" if smolts else "capacity_spawners"]) - ln_young
+    crowding = pt.exp if options.recruitment == "ricker" else pt.softplus
+    name = "smolt_survival" if smolts else "alpha"
+    slope = coordinates.productivity(name, priors[name], crowding(ln_typical - ln_capacity) - ln_young)
+    return pt.log(slope) + ln_young + ln_spawners - crowding(ln_spawners - ln_capacity)
+
+
+def _deviations(w: Any, informed: Any, p: Tensors, options: Options) -> Any:
+    """The log density of w, with the value before the first year integrated out."""
+    variance, size = p["process_variance"], w.type.shape[0]
+    if options.errors == "iid":
+        return _normal(w, informed, variance)
+    phi = p["phi"]
+    innovation = w if options.errors == "ma1" else w - phi * pt.concatenate([[0.0], w[:-1]])
+    echo = np.eye(size)[0]  # of the value before the first year, in each innovation
+    if options.errors != "ar1":
+        echo = pt.concatenate([[1.0], (-p.get("theta", phi)) ** np.arange(1, size)])
+        innovation = pt.signal.convolve1d(innovation, echo, mode="full")[:size]
+    precision = 1 - phi**2 + phi**2 * pt.sum(informed * echo**2)
+    explained = (phi * pt.sum(informed * echo * innovation)) ** 2 / precision
+    return _normal(innovation, informed, variance) + 0.5 * (explained / variance + pt.log((1 - phi**2) / precision))
