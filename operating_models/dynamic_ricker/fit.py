@@ -1,0 +1,109 @@
+"""The Ricker model with changing productivity in PyMC. The walk is integrated out, and drawn back afterwards."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+import xarray as xr
+
+from operating_models.diagnostics import MAX_OVERLAP
+from operating_models.dynamic_ricker.kalman import Floats
+from operating_models.dynamic_ricker.maximum_likelihood import maximum_likelihood
+from operating_models.dynamic_ricker.options import Options
+from operating_models.dynamic_ricker.regression import Regression, regression
+from operating_models.dynamic_ricker.states import complete
+from operating_models.family import Data
+from operating_models.posterior import Posterior
+from operating_models.priors import Prior
+
+SAMPLER = {"target_accept": 0.95, "draws": 2000}
+_CHECK_LEVEL = 0.01
+
+
+def _spectrum(model: Regression) -> tuple[Floats, Floats]:
+    """Eigenvalues and eigenvectors of the covariance that the walk gives the observed broods, at q = 1.
+
+    Along those vectors the broods are independent with variance r + q x eigenvalue. That is the Kalman
+    filter's likelihood without its recursion.
+    """
+    steps, loading = np.flatnonzero(model.seen) + 1, model.loading[model.seen]
+    values, vectors = np.linalg.eigh(np.minimum.outer(steps, steps) * np.outer(loading, loading))
+    return np.maximum(values, 0), vectors
+
+
+def build(data: Data, options: Options, priors: dict[str, Prior]) -> pm.Model:
+    broods = regression(data, options)
+    values, vectors = _spectrum(broods)
+    with pm.Model() as model:
+        r, q = priors["r"].variable("r"), priors["q"].variable("q")
+        coefficients = pt.stack([priors[name].variable(name) for name in broods.coefficients])
+        mean = (pm.Data("design", vectors.T @ broods.design[broods.seen]) * coefficients).sum(axis=1)
+        sd = pt.sqrt(r + q * pm.Data("eigenvalues", values))
+        pm.Normal("broods", mean, sd, observed=pm.Data("y", vectors.T @ broods.y[broods.seen]))
+    return model
+
+
+def derive(
+    draws: xr.Dataset, data: Data, options: Options, priors: dict[str, Prior], rng: np.random.Generator
+) -> dict[str, xr.Dataset]:
+    model = regression(data, options)
+    return {
+        "posterior": complete(draws, data, options, rng),
+        "log_likelihood": _leave_one_out(draws, model),
+        "maximum_likelihood": maximum_likelihood(model),
+    }
+
+
+def _leave_one_out(draws: xr.Dataset, model: Regression) -> xr.Dataset:
+    """Each brood's log density given all the others, which is what PSIS-LOO needs when they are correlated."""
+    values, vectors = _spectrum(model)
+    draws = draws.transpose("chain", "draw", ...)
+    coefficients = np.stack([draws[name] for name in model.coefficients], axis=-1)
+    residual = (model.y - coefficients @ model.design.T)[..., model.seen]
+    weight = 1 / (draws.r.to_numpy()[..., None] + draws.q.to_numpy()[..., None] * values)
+    precision, pull = weight @ (vectors**2).T, (residual @ vectors * weight) @ vectors.T
+    score = np.full((*residual.shape[:2], len(model.y)), np.nan)
+    score[..., model.seen] = 0.5 * (np.log(precision / (2 * np.pi)) - pull**2 / precision)
+    coords = {"chain": draws.chain, "draw": draws.draw, "brood_year": model.brood_years}
+    return xr.Dataset({"recruits": (tuple(coords), score)}, coords)
+
+
+def cautions(groups: Mapping[str, xr.Dataset], summary: xr.Dataset, options: Options) -> list[str]:
+    best, notes = groups["maximum_likelihood"], []
+    if options.form != "level":
+        b, error, overlap = float(best.b), float(best.b_se), float(summary.prior_overlap.sel(parameter="b"))
+        if b <= 0:
+            reason = f"The data show no density dependence: the maximum-likelihood b is negative ({b:.2g})."
+        elif b < 2 * error:
+            reason = f"The data cannot tell b from 0: by maximum likelihood it is {b:.2g}, standard error {error:.2g}."
+        elif overlap > MAX_OVERLAP:
+            reason = f"The posterior of b overlaps its prior by {overlap:.0%}."
+        else:
+            reason = ""
+        if reason:
+            notes.append(f"{reason} The prior sets b, and so Smsy and MSY. Try other priors before relying on them.")
+    for name, fault in (("ljung_box_p", "autocorrelated (Ljung-Box"), ("shapiro_p", "not normal (Shapiro-Wilk")):
+        if best[name] < _CHECK_LEVEL:
+            notes.append(
+                f"The one-step forecast errors are {fault} p = {float(best[name]):.1g}), against what the model "
+                "assumes. Compare the other forms."
+            )
+    return notes
+
+
+def without_observations(tree: xr.DataTree) -> xr.DataTree:
+    """The posterior with no more of the brood table in it than a projection starts from."""
+    posterior = Posterior(tree, "the posterior")
+    draws = posterior.draws
+    if "year" in draws.dims:
+        last_year, oldest = int(draws.year[-1]), int(draws.age[-1])
+        start = min(int(draws.brood_year[-1]), last_year - oldest) + 1
+        # Broods that have all returned keep their place along brood_year, with no fish left to come.
+        to_come = draws.recruits_at_age.where(draws.brood_year + oldest > last_year, 0)
+        draws = draws.assign(recruits_at_age=to_come).sel(year=slice(start, None))
+    # States, forecasts and innovations are each a linear map of the data that can be undone.
+    estimates = posterior.group("maximum_likelihood").drop_dims(["brood_year", "rank"], errors="ignore")
+    groups = {name: node.to_dataset() for name, node in tree.children.items()}
+    groups |= {"/": tree.to_dataset(), "posterior": draws, "maximum_likelihood": estimates}
+    return xr.DataTree.from_dict({k: v for k, v in groups.items() if k not in ("observed_data", "log_likelihood")})

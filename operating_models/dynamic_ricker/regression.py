@@ -1,0 +1,50 @@
+"""The three forms as one regression: ln(recruits / spawners) = design x coefficients + loading x walk + noise."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from operating_models.dynamic_ricker.kalman import Floats
+from operating_models.dynamic_ricker.options import Options
+from operating_models.family import Data
+
+
+@dataclass(frozen=True)
+class Regression:
+    """One form on one brood table. Rows are brood years, with none left out."""
+
+    brood_years: xr.DataArray
+    y: Floats
+    """NaN where a brood lacks spawners, recruits or the covariate."""
+    coefficients: tuple[str, ...]
+    design: Floats
+    loading: Floats
+    state: str
+    """What walks. Its value in the year before the first brood is the coefficient `{state}_start`."""
+
+    @property
+    def seen(self) -> np.ndarray:
+        return ~np.isnan(self.y)
+
+
+def regression(data: Data, options: Options) -> Regression:
+    broods = data.observed.brood_year
+    given, whole = (inputs.sel(year=broods) for inputs in (data.observed.drop_dims("brood_year"), filled(data)))
+    y = np.log(data.observed.recruits / given.spawners).where(given.to_dataarray().notnull().all("variable"))
+    ones = np.ones(len(broods))
+    if options.form == "covariate":
+        state, loading = "d", whole.covariate.to_numpy()
+        columns = {"a": ones, "d_start": loading}
+    else:
+        state, loading, columns = "a", ones, {"a_start": ones}
+    if options.form != "level":
+        columns["b"] = -whole.spawners.to_numpy()
+    return Regression(broods, y.to_numpy(), tuple(columns), np.column_stack(list(columns.values())), loading, state)
+
+
+def filled(data: Data) -> xr.Dataset:
+    """Spawners and covariate without gaps: spawners interpolated on the log scale, the covariate at its mean."""
+    inputs = data.observed.drop_dims("brood_year")
+    inputs["spawners"] = inputs.spawners.fillna(np.exp(np.log(inputs.spawners).interpolate_na("year")))
+    return inputs.fillna(inputs.mean())
