@@ -20,7 +20,7 @@ class Options(Settings):
 
     stock: str = Field("stock", description="The stock's name in results.")
     year: int = Field(ge=1, lt=10_000, description="First projection year. `numbers` are those at its start.")
-    age_min: int = Field(1, ge=1, le=LIMITS["ages"], description="Age at recruitment, and so the lag from spawning.")
+    age_min: int = Field(1, ge=0, le=LIMITS["ages"], description="Age at recruitment, and so the lag from spawning.")
     plus_group: bool = Field(True, description="Whether the oldest age keeps its survivors.")
     recruitment: Literal["beverton_holt", "ricker"] = Field("beverton_holt", description="Stock-recruit curve.")
     bias_corrected: bool = Field(

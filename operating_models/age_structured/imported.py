@@ -8,7 +8,15 @@ import xarray as xr
 from mse_base.errors import InputError
 from mse_base.limits import check_limit
 from operating_models.fit_file import FitSpec
-from operating_models.importing.mapping import CORRELATION, NON_NEGATIVE, POSITIVE, SHARE, Converted, Wanted
+from operating_models.importing.mapping import (
+    CORRELATION,
+    MAX_REPLAY_DIFFERENCE,
+    NON_NEGATIVE,
+    POSITIVE,
+    SHARE,
+    Converted,
+    Wanted,
+)
 from operating_models.importing.selection import Selection
 
 PUBLISHED_MARKS = ()
@@ -65,7 +73,7 @@ def convert(source: Selection, spec: FitSpec, rng: np.random.Generator) -> Conve
         )
     else:
         states, suspects = xr.Dataset(), "Map numbers_history and f to have it checked."
-    return Converted(draws, states, replace(spec.data, constant=constant), _unit_warnings(draws, spec), suspects)
+    return Converted(draws, states, replace(spec.data, constant=constant), _start_warnings(draws, source), suspects)
 
 
 def _curve_names(source: Selection) -> tuple[str, str]:
@@ -110,9 +118,8 @@ def _history(source: Selection, draws: xr.Dataset) -> xr.Dataset:
         )
     for name, labels in counted.items():
         source.anchor(name, options.year - 1 - int(np.ptp(labels.astype(int))))
-    history = xr.Dataset()
     if not given:
-        return history
+        return xr.Dataset()
     first = max(int(np.min(source.years(name, "year", None))) for name in given)
     years = np.arange(min(first, options.year - 1), options.year)
     check_limit("years", len(years), source.draws.source)
@@ -121,6 +128,8 @@ def _history(source: Selection, draws: xr.Dataset) -> xr.Dataset:
     fecundity = draws.weight * draws.maturity
     if "ssb" not in history and "numbers_history" in history:
         history["ssb"] = xr.dot(history.numbers_history, fecundity, dim="age")
+    if "recruits" not in history and "numbers_history" in history:
+        history["recruits"] = history.numbers_history.isel(age=0, drop=True)
     if "ssb" in history:
         origin = "ssb" if "ssb" in given else "numbers_history"
         if len(years) < options.age_min:
@@ -134,15 +143,34 @@ def _history(source: Selection, draws: xr.Dataset) -> xr.Dataset:
     return history
 
 
-def _unit_warnings(draws: xr.Dataset, spec: FitSpec) -> list[str]:
-    """A warning if the curve and the numbers seem to be in different units."""
+def _start_warnings(draws: xr.Dataset, source: Selection) -> list[str]:
+    """The replay ends before `numbers` and takes recruits as they were fitted, so the start is checked here."""
+    options, warnings = source.spec.options, []
+    if "numbers_history" in draws and "f" in draws:
+        last = draws.isel(year=-1)
+        left = last.numbers_history * np.exp(-last.natural_mortality - last.f * last.selectivity)
+        aged = left.shift(age=1) + left.where((left.age == left.age[-1]) & options.plus_group, 0)
+        if (gap := float(abs(aged / draws.numbers - 1).max())) > MAX_REPLAY_DIFFERENCE:
+            warnings.append(
+                f"numbers differs by up to {gap:.1%} from the survivors of {options.year - 1}. "
+                f"It must be the stock at the start of {options.year}: check its index, and year."
+            )
+
+    known = options.age_min == 0 or "ssb" in draws
     ssb = (draws.numbers * draws.weight * draws.maturity).sum("age")
-    crowding = draws.b * ssb if spec.options.recruitment == "ricker" else np.log1p(draws.b * ssb)
-    with np.errstate(divide="ignore"):
-        ln_ratio = np.log(draws.numbers.isel(age=slice(2)).max("age") / ssb) - draws.ln_alpha + crowding
-    if abs(float(ln_ratio.median())) < np.log(100):
-        return []
-    return [
-        "The youngest ages in numbers differ over a hundredfold from the recruits that the curve gives. "
-        "Check that numbers, weight and the curve are in matching units, and use scale if they are not."
-    ]
+    ssb = draws.ssb.isel(year=-options.age_min) if known and options.age_min else ssb
+    crowding = draws.b * ssb if options.recruitment == "ricker" else np.log1p(draws.b * ssb)
+    median = np.exp(draws.ln_alpha - crowding) * ssb
+    if known and source.has("last_deviation"):
+        gap = float(abs(median * np.exp(draws.last_deviation) / draws.numbers.isel(age=0) - 1).max())
+        if gap > MAX_REPLAY_DIFFERENCE:
+            warnings.append(
+                f"The curve and last_deviation miss the youngest age in numbers by up to {gap:.1%}. "
+                "Check the options recruitment, bias_corrected and age_min, and the units of the curve."
+            )
+    elif not 0.01 < float((draws.numbers.isel(age=slice(2)).max("age") / median).median()) < 100:
+        warnings.append(
+            "The youngest ages in numbers differ over a hundredfold from the recruits that the curve gives. "
+            "Check that numbers, weight and the curve are in matching units, and use scale if they are not."
+        )
+    return warnings

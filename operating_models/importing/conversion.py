@@ -14,14 +14,12 @@ from mse_base.errors import InputError
 from operating_models import diagnostics
 from operating_models.family import has_part, part
 from operating_models.fit_file import FitSpec
-from operating_models.importing.mapping import Converted
+from operating_models.importing.mapping import MAX_REPLAY_DIFFERENCE, Converted
 from operating_models.importing.readers import read_draws
 from operating_models.importing.selection import Selection, read_mapping
 from operating_models.posterior import Posterior, assemble
 
 log = logging.getLogger("mse")
-MAX_REPLAY_DIFFERENCE = 0.005
-"""Rounding to six digits stays far below this, and a wrong option or mapping goes far above it."""
 
 
 def check_mapping(spec: FitSpec) -> None:

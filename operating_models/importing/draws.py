@@ -114,7 +114,7 @@ def join_chains(parts: Sequence[Draws]) -> Draws:
     warnings = [warning for part in parts for warning in part.warnings]
     if length < longest.shape[1]:
         warnings.append(
-            f"{Path(shortest.source).name} has {length} draws a chain and {Path(longest.source).name} has "
+            f"{Path(shortest.source).name} has {length} draws and {Path(longest.source).name} has "
             f"{longest.shape[1]}, so one may be truncated. Only the last {length} of each chain are used."
         )
     variables = {

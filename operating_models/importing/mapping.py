@@ -13,6 +13,8 @@ from scipy.special import expit
 from mse_base.schema import Settings
 from operating_models.family import Data
 
+MAX_REPLAY_DIFFERENCE = 0.005
+"""Rounding to six digits stays far below this, and a wrong option or mapping goes far above it."""
 Spread = Literal["sd", "variance", "precision"]
 POWER_OF_SD = {"sd": 1.0, "variance": 2.0, "precision": -2.0}
 TRANSFORMS: dict[str, Callable[[Any], Any]] = {

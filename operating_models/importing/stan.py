@@ -27,7 +27,7 @@ def read_stan(path: Path, text: str) -> Draws:
     adapted_after = None
     for number, line in enumerate(re.finditer(r"(?m)^.*$", text), 1):
         if line[0].startswith("#"):
-            if "Adaptation terminated" in line[0]:
+            if "Adaptation terminated" in line[0] and adapted_after is None:
                 adapted_after = len(rows)
             elif not header and (found := _SETTING.match(line[0])):
                 settings.setdefault(found[1], found[2])

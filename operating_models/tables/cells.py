@@ -163,6 +163,7 @@ def _workbook(source: TableSource, raw: bytes) -> Grid:
                 names = [n for n, top in tops.items() if any(is_header(row.cells, source) for row in top)] or names[:1]
             name = _choose(names, source.sheet, "sheet", path)
             grid = Grid(_collect(rows(values, name), path), f"sheet '{name}', row")
+            formulas[name].reset_dimensions()
             for stored, written in zip(values[name].iter_rows(), formulas[name].iter_rows(), strict=True):
                 for result, cell in zip(stored, written, strict=True):
                     if cell.data_type == "f" and result.value is None and result.data_type == "n":

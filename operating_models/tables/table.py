@@ -3,6 +3,7 @@
 import logging
 import math
 from dataclasses import dataclass, replace
+from difflib import get_close_matches
 from functools import cached_property
 from pathlib import Path
 
@@ -62,12 +63,16 @@ class Table:
                     f'Choose one under [options], as in stock = "{listed[0]}".'
                 )
             if stock is not None and key(stock) in names:
+                for other in get_close_matches(key(stock), names.keys() - {key(stock)}, n=1, cutoff=0.88):
+                    log.warning("%s: rows of '%s' are not counted as '%s'", self.path, names[other], stock)
                 rows = [row for row, label in zip(self.rows, labels, strict=True) if key(label) == key(stock)]
                 return replace(self, rows=rows), names[key(stock)]
         known = [label for labels in columns.values() for label in labels]
         if stock is None:
             return self, known[0]
-        raise InputError(f"{self.path}: there is no stock '{stock}'. {suggest(stock, known)}")
+        garbled = ' If its names look garbled, give its code page, as in encoding = "cp1251".'
+        cure = suggest(stock, known) + garbled * (not "".join(known).isascii())
+        raise InputError(f"{self.path}: there is no stock '{stock}'. {cure}")
 
     def series(
         self,
