@@ -18,14 +18,14 @@ _TREND_VARIANCE = 0.06
 """Roughly how well the population model alone places log spawners around their trend."""
 
 
-def productivity(name: str, prior: Prior, ln_guess: Any) -> Any:
-    """The curve's slope at the origin, sampled as its distance from `ln_guess`.
+def slope(name: str, prior: Prior, estimate: Any, information: Any) -> Any:
+    """The curve's slope at the origin, sampled in standard errors from the `estimate` of its log.
 
-    The data fix recruitment at the usual number of spawners, and so confine slope and capacity to a bent ridge.
-    `ln_guess` follows that ridge.
+    The data fix recruitment at the usual number of spawners, which confines slope and capacity to a bent ridge whose
+    width changes with phi. The estimate follows that ridge, and its standard error that width.
     """
-    lower, upper = (float(bound) for bound in prior.marginal().support())
-    position = pm.Flat(f"_{name}") + ln_guess
+    lower, upper = (np.asarray(bound).item() for bound in prior.marginal().support())
+    position = estimate + pm.Flat(f"_{name}") / pt.sqrt(information)
     if np.isfinite(upper):
         position = position - np.log(upper - lower)
         excess, jacobian = (upper - lower) * pt.sigmoid(position), position - 2 * pt.softplus(position)
@@ -33,7 +33,7 @@ def productivity(name: str, prior: Prior, ln_guess: Any) -> Any:
         excess, jacobian = pt.exp(position), position
     kind, arguments = prior.pymc()
     scored = excess / (upper - lower) if prior.distribution == "beta" else lower + excess
-    pm.Potential(f"_{name}_prior", pm.logp(kind.dist(**arguments), scored) + jacobian)
+    pm.Potential(f"_{name}_prior", pm.logp(kind.dist(**arguments), scored) + jacobian - 0.5 * pt.log(information))
     return pm.Deterministic(name, lower + excess)
 
 

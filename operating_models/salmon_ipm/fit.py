@@ -55,11 +55,11 @@ def build(data: Data, options: Options, priors: dict[str, Prior]) -> pm.Model:
             + _normal(early_runs, np.ones(lag), spread * p["early_run_variance_ratio"]),
         )
 
-        w = ln_recruits - _curve(ln_spawners[:-lag], year["ln_trend"].mean(), p, priors, options)
+        productivity = ln_recruits - _ln_curve(ln_spawners[:-lag], p, options)
         if "gamma" in p:
             x = standardised(data).sel(covariate_year=brood_years(data.constant)[:-1]).to_numpy()
-            w = w - (pm.Data("covariates", x, shape=x.shape) * p["gamma"]).sum(axis=1)
-        pm.Potential("recruitment", _deviations(w, year["informed"][lag:], p, options))
+            productivity -= (pm.Data("covariates", x, shape=x.shape) * p["gamma"]).sum(axis=1)
+        _recruitment(productivity, year["informed"][lag:], p, priors, options)
         for name, state in {"_ln_spawners": ln_spawners, "_ln_run": ln_run, "_ln_returns": ln_returns}.items():
             pm.Deterministic(name, state)
     return model
@@ -110,28 +110,39 @@ def _returns(year: Tensors, cell: Tensors, p: Tensors, ln_run: Any, lag: int) ->
     return ln_returns, ln_recruits
 
 
-def _curve(ln_spawners: Any, ln_typical: Any, p: Tensors, priors: dict[str, Prior], options: Options) -> Any:
-    """Log median recruits, before covariates."""
-    smolts = "smolts_per_spawner" in p
-    ln_young = pt.log(p["smolts_per_spawner"]) if smolts else 0.0
-    ln_capacity = pt.log(p["capacity_smolts" if smolts else "capacity_spawners"]) - ln_young
+def _ln_curve(ln_spawners: Any, p: Tensors, options: Options) -> Any:
+    """The log of the stock-recruit curve with a slope of 1, in recruits per spawner or per smolt."""
+    if "smolts_per_spawner" in p:
+        ln_young, capacity = ln_spawners + pt.log(p["smolts_per_spawner"]), p["capacity_smolts"]
+    else:
+        ln_young, capacity = ln_spawners, p["capacity_spawners"]
     crowding = pt.exp if options.recruitment == "ricker" else pt.softplus
-    name = "smolt_survival" if smolts else "alpha"
-    slope = coordinates.productivity(name, priors[name], crowding(ln_typical - ln_capacity) - ln_young)
-    return pt.log(slope) + ln_young + ln_spawners - crowding(ln_spawners - ln_capacity)
+    return ln_young - crowding(ln_young - pt.log(capacity))
 
 
-def _deviations(w: Any, informed: Any, p: Tensors, options: Options) -> Any:
-    """The log density of w, with the value before the first year integrated out."""
-    variance, size = p["process_variance"], w.type.shape[0]
-    if options.errors == "iid":
-        return _normal(w, informed, variance)
-    phi = p["phi"]
-    innovation = w if options.errors == "ma1" else w - phi * pt.concatenate([[0.0], w[:-1]])
+def _recruitment(productivity: Any, informed: Any, p: Tensors, priors: dict[str, Prior], options: Options) -> None:
+    """Add the curve's slope, and score each brood's `productivity` as ln(slope) + w.
+
+    The filter from w to its innovations is linear, so the log density is a parabola in ln(slope). The value before
+    the first year is integrated out.
+    """
+    size, phi, variance = productivity.type.shape[0], p.get("phi", 0.0), p["process_variance"]
+    series, level = productivity, np.ones(size)
     echo = np.eye(size)[0]  # of the value before the first year, in each innovation
-    if options.errors != "ar1":
+    if options.errors in ("ar1", "arma11"):
+        series, level = series - phi * pt.concatenate([[0.0], series[:-1]]), level - phi * (1 - echo)
+    if options.errors in ("ma1", "arma11"):
         echo = pt.concatenate([[1.0], (-p.get("theta", phi)) ** np.arange(1, size)])
-        innovation = pt.signal.convolve1d(innovation, echo, mode="full")[:size]
+        series, level = (pt.signal.convolve1d(values, echo, mode="full")[:size] for values in (series, level))
     precision = 1 - phi**2 + phi**2 * pt.sum(informed * echo**2)
-    explained = (phi * pt.sum(informed * echo * innovation)) ** 2 / precision
-    return _normal(innovation, informed, variance) + 0.5 * (explained / variance + pt.log((1 - phi**2) / precision))
+
+    def product(one: Any, other: Any) -> Any:
+        shared = phi**2 * pt.sum(informed * echo * one) * pt.sum(informed * echo * other) / precision
+        return (pt.sum(informed * one * other) - shared) / variance
+
+    information = product(level, level)
+    estimate = product(series, level) / information
+    name = "smolt_survival" if "smolt_survival" in priors else "alpha"
+    slope = coordinates.slope(name, priors[name], estimate, information)
+    squares = product(series, series) + information * ((pt.log(slope) - estimate) ** 2 - estimate**2)
+    pm.Potential("recruitment", -0.5 * (squares + informed.sum() * pt.log(variance) + pt.log(precision / (1 - phi**2))))
