@@ -116,12 +116,13 @@ def _history(source: Selection, draws: xr.Dataset) -> xr.Dataset:
             f"{source.spec.path}: variables: the series differ in length ({lengths}), so they cannot all end in "
             f"{options.year - 1}. Give each its first_year."
         )
+    starts = {name: int(years.min()) for name, years in given.items() if years is not None}
     for name, labels in counted.items():
-        source.anchor(name, options.year - 1 - int(np.ptp(labels.astype(int))))
+        starts[name] = options.year - 1 - int(np.ptp(labels.astype(int)))
+        source.anchor(name, starts[name])
     if not given:
         return xr.Dataset()
-    first = max(int(np.min(source.years(name, "year", None))) for name in given)
-    years = np.arange(min(first, options.year - 1), options.year)
+    years = np.arange(min(max(starts.values()), options.year - 1), options.year)
     check_limit("years", len(years), source.draws.source)
     history = xr.Dataset({name: source.take(name, year=years, age=draws.age) for name in given})
 

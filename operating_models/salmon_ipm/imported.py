@@ -44,7 +44,7 @@ def convert(source: Selection, spec: FitSpec, rng: np.random.Generator) -> Conve
     spawners = source.take("spawners", year=years)
     at_age = source.take("recruits_at_age", brood_year=fitted, age=ages)
     ln_median = _ln_median(draws, spawners.rename(year="brood_year").sel(brood_year=broods), spec)
-    implied = (np.log(at_age.sum("age")) - ln_median).transpose("chain", "draw", "brood_year").to_numpy()
+    implied = (xr.ufuncs.log(at_age.sum("age")) - ln_median).transpose("chain", "draw", "brood_year").to_numpy()
 
     errors, warnings = spec.options.errors, _shift_warnings(spawners, spec)
     suspects = "Check the mapping, the covariates, and the options recruitment, errors and first_year."
@@ -116,7 +116,7 @@ def _parameters(source: Selection, spec: FitSpec) -> xr.Dataset:
 
 def _shift_warnings(spawners: xr.DataArray, spec: FitSpec) -> list[str]:
     """Draws are numbered from 1 and the dynamics are the same in any year, so only the data can show a shift."""
-    fitted = np.log(spawners).mean(["chain", "draw"]).to_series()
+    fitted = xr.ufuncs.log(spawners).mean(["chain", "draw"]).to_series()
     counted = np.log(spec.data.observed.escapement).to_series()
     misfit = {shift: float((fitted - counted.shift(-shift)).std()) for shift in (0, -1, 1, -2, 2, -3, 3)}
     shift = min(misfit, key=lambda shift: misfit[shift])
