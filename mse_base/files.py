@@ -1,7 +1,9 @@
 """Reading users' text as their editors saved it, and writing without leaving half a file."""
 
 import codecs
+import logging
 import os
+import re
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,6 +12,8 @@ from pathlib import Path
 from mse_base.errors import InputError
 from mse_base.limits import check_limit
 
+log = logging.getLogger("mse")
+_STRAY_BYTES = re.compile("[\udc80-\udcff]+")
 # UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -40,13 +44,22 @@ def read_text(path: Path, limit: str, encoding: str | None = None) -> str:
 
 def decode_text(raw: bytes, path: Path, encoding: str | None = None) -> str:
     try:
-        text = raw.decode(encoding or _encoding(raw))
+        if encoding := encoding or _encoding(raw):
+            text = raw.decode(encoding)
+        else:
+            # Only the bytes that are not UTF-8, since a file edited on two systems holds both.
+            text = _STRAY_BYTES.sub(_as_windows, raw.decode("utf-8", "surrogateescape"))
+            log.warning("%s: not UTF-8, so read as Windows-1252. If names look garbled, save it as UTF-8.", path)
     except (ValueError, LookupError) as error:
         raise InputError(f"{path}: cannot be read as text ({error}). Save it as UTF-8.") from None
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _encoding(raw: bytes) -> str:
+def _as_windows(stray: re.Match[str]) -> str:
+    return stray[0].encode("utf-8", "surrogateescape").decode("cp1252")
+
+
+def _encoding(raw: bytes) -> str | None:
     for mark, name in _MARKS:
         if raw.startswith(mark):
             return name
@@ -56,7 +69,7 @@ def _encoding(raw: bytes) -> str:
     try:
         raw.decode("utf-8")
     except UnicodeDecodeError:
-        return "cp1252"
+        return None
     return "utf-8"
 
 

@@ -61,7 +61,9 @@ def _on_vectors(emit: Callable[..., Any]) -> Callable[..., Any]:
     """The code generator that spreads plain numbers and then calls `emit(builder, *vectors)`."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return emit(builder, *(_spread(context, builder, *pair) for pair in zip(arguments, signature.args, strict=True)))
+        return emit(
+            builder, *(_spread(context, builder, *pair) for pair in zip(arguments, signature.args, strict=True))
+        )
 
     return generate
 
@@ -119,7 +121,9 @@ def _define_operators() -> None:
     _define(operator.invert, MASK_TYPE, _on_vectors(lambda b, a: b.xor(a, _BOOLS([1] * LANES))), (MASK_TYPE,))
     _define(operator.add, ROWS, _row, (ROWS, types.Integer))
     _define(operator.getitem, LANES_TYPE, _load, (ROWS, types.Integer))
-    _define(operator.setitem, types.none, _store, (ROWS, types.Integer, LANES_TYPE), (ROWS, types.Integer, types.Number))
+    _define(
+        operator.setitem, types.none, _store, (ROWS, types.Integer, LANES_TYPE), (ROWS, types.Integer, types.Number)
+    )
 
 
 _define_operators()
@@ -203,3 +207,6 @@ scalars_of = _pointer(SCALARS)
 """`array[index]` as Scalars."""
 skip = _recast(SCALARS)
 """Scalars that start so many numbers into Rows or other Scalars."""
+
+lane_buffer = _function(ROWS, lambda b: b.bitcast(cgutils.alloca_once(b, _FLOATS), _DOUBLE.as_pointer()), 0)
+"""One row on the stack."""

@@ -21,14 +21,15 @@ class Settings(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _known_keys(cls, raw: Any) -> Any:
+    def _known_keys(cls, raw: Any, info: ValidationInfo) -> Any:
         if not isinstance(raw, Mapping):
             return raw
         fields = {field.alias or name: field for name, field in cls.model_fields.items()}
         for key, value in raw.items():
             if key not in fields:
                 if cls.model_config.get("extra") != "allow":
-                    raise ValueError(f"unknown key '{key}'. {suggest(key, fields)}")
+                    others = (info.context or {}).get("also", ())
+                    raise ValueError(f"unknown key '{key}'. {suggest(key, [*fields, *others])}")
             elif isinstance(value, bool) and bool not in (kind := fields[key].annotation, *get_args(kind)):
                 raise ValueError(f"{key} cannot be true or false. Give it a value.")
         return raw
@@ -48,10 +49,10 @@ RelativePath = Annotated[Path, AfterValidator(_beside_file)]
 S = TypeVar("S", bound=BaseModel)
 
 
-def parse(schema: type[S], raw: Any, file: Path | str, place: str = "") -> S:
-    """Validate `raw`, which stands at `place` in `file`."""
+def parse(schema: type[S], raw: Any, file: Path | str, place: str = "", also: tuple[str, ...] = ()) -> S:
+    """Validate `raw`, which stands at `place` in `file`. `also` are its table's other keys, offered for a typo."""
     try:
-        return schema.model_validate(raw, context={"folder": Path(file).parent})
+        return schema.model_validate(raw, context={"folder": Path(file).parent, "also": also})
     except ValidationError as error:
         problems = dict.fromkeys(_describe(problem, place) for problem in error.errors())
         raise InputError("\n".join(f"{file}: {problem}" for problem in list(problems)[:5])) from None
@@ -65,6 +66,8 @@ def _describe(problem: ErrorDetails, place: str) -> str:
         text = str(context["error"])
     elif problem["type"] == "missing":
         text = "this key is required. Add it."
+    elif isinstance(given, dict) and given.keys() & {"sweep", "steps"}:
+        text = "only a single setting of a model, a rule or the management can be swept. Give one value."
     elif problem["type"] == "literal_error":
         choices = re.findall(r"'([^']*)'", context["expected"]) or [context["expected"]]
         text = f"{given!r} is not an option. {suggest(given, choices)}"
@@ -75,6 +78,7 @@ def _describe(problem: ErrorDetails, place: str) -> str:
 
 def read_toml(path: Path) -> dict[str, Any]:
     text = read_text(path, "bytes in a scenario, fit or rule file")
+    text = text.replace("\u00a0", " ")  # as text copied from a web page has them
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -88,8 +92,8 @@ def _toml_cure(line: str) -> str:
         return "Write a Windows path with forward slashes, or between single quotes."
     if re.search("[“”‘’]", line):
         return 'Replace the curly quotes with straight ones (").'
-    if re.search("[\u00a0\u2212\u2013\u200b]", line):
-        return "The line holds a non-breaking space or a typographic dash. Type it again in a plain text editor."
+    if re.search("[\u2212\u2013\u200b]", line):
+        return "The line holds an invisible space or a typographic dash. Type it again in a plain text editor."
     if re.search(r"=\s*-?\d+,\d", line):
         return "Write numbers with a decimal point and no thousands separator."
     return 'Each line is key = value, with text between straight quotes ("), and each key stands once.'

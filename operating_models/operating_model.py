@@ -60,10 +60,13 @@ class OperatingModel(ABC):
     """Above the lowest F, the rate of landing that one unit of F stands for."""
     stand_ins: bool = False
     """Whether the reference points stand in for MSY ones that the model lacks."""
+    tags: tuple[str, ...] = ()
+    """`assumptions` in a few words, for the rows of a table."""
 
     def __init__(self, posterior: Posterior, options: Any) -> None:
         self.posterior, self.options = posterior, options
         self.every = np.arange(posterior.size)
+        self._medians: dict[tuple[str, ...], dict[str, float]] = {}
 
     @property
     def first_year(self) -> int:
@@ -88,7 +91,8 @@ class OperatingModel(ABC):
     def replay(self) -> xr.Dataset:
         """The fitted history run through the compiled step, by sample and year."""
 
-    def assumptions(self) -> list[str]:
+    @classmethod
+    def assumptions(cls, options: Any) -> list[str]:
         """What every result from this model rests on, beyond the data."""
         return []
 
@@ -137,6 +141,12 @@ class OperatingModel(ABC):
         else:
             points = self.msy_points(draws, shift, mortality)
         return points | {name: self._proxy(name, draws, shift, mortality) for name in names if name not in points}
+
+    def medians(self, names: tuple[str, ...] = ()) -> dict[str, float]:
+        """What a manager who trusts this model takes its reference points to be."""
+        if names not in self._medians:
+            self._medians[names] = {name: float(np.median(x)) for name, x in self.points(names, self.every).items()}
+        return self._medians[names]
 
     def _proxy(self, name: str, draws: Indices, shift: Array, mortality: Mortality) -> Array:
         def spawners(f: Any, which: Indices) -> Any:

@@ -144,10 +144,15 @@ class Posterior:
             raise InputError(f"{self.source}: '{name}' holds missing or infinite draws. Fit or import it again.")
         return values.reshape(*values.shape[:-2], self.size)
 
+    def for_projection(self) -> "Posterior":
+        """Without the groups that only a fit report needs: what is sent to workers."""
+        unused = set(self.tree.children) - {"posterior", "constant_data"}
+        return Posterior(self.tree.drop_nodes(unused), self.source)
+
     @cached_property
     def digest(self) -> str:
         """A hash of all that a projection can depend on. Saving the file again does not change it."""
-        digest = hashlib.sha256(repr([self.family, self.stock, self.tree.attrs["options"], self.warnings]).encode())
+        digest = hashlib.sha256(repr([self.family, self.stock, self.warnings, *map(self.tree.attrs.get, ("options", "priors"))]).encode())
         for group in (self.draws, self.data.constant):
             for name in sorted(group.variables, key=str):
                 values = group[name].to_numpy()

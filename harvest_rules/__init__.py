@@ -1,0 +1,1 @@
+"""What managers decide, from estimates alone. Not public; use the `mse` package."""

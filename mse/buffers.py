@@ -1,0 +1,80 @@
+"""The arrays that the kernel reads and writes. Those of three dimensions are [block or slot, row, lane]."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mse_base.blocks import Array
+
+SETUP = np.dtype(
+    [
+        (name, np.int64)
+        for name in (
+            *("years", "first_year", "draws", "past_years", "data_lag", "survey_interval", "brood_span"),
+            *("quota_control", "assessed", "detail", "remembers"),
+        )
+    ]
+    + [(name, np.float64) for name in ("max_f", "hyperstability", "release_f", "landed_per_f", "last_catch", "last_f")],
+    align=True,
+)
+
+# Rows of a year's errors. The last two are drawn only for a salmon assessment.
+OBSERVATION, IMPLEMENTATION, SPAWNER_COUNT, RECRUIT_COUNT = range(4)
+
+# Rows of a year's thresholds, with ties already allowed for.
+MOST_F, LEAST_SSB, LIMIT, TARGET, PER_MSY, TRUE_FMSY, TRUE_SSBMSY = range(STATUS_ROWS := 7)
+# Rows that hold for all years.
+EXTINCT, DECLINED, BASELINE = range(3)
+
+# Series of the record, each `years` rows long. From ESTIMATE on they are kept only with `detail`.
+RECORDED = (
+    *("ssb", "yield", "f", "advice"),
+    *("estimate", "estimated_fmsy", "estimated_ssbmsy", "size", "shortfall", "recruits", "abundance", "utility"),
+)
+SSB, YIELD, F, ADVICE, ESTIMATE, ESTIMATED_FMSY, ESTIMATED_SSBMSY, SIZE, SHORTFALL, RECRUITS, ABUNDANCE, UTILITY = (
+    range(len(RECORDED))
+)
+
+
+class Inputs(NamedTuple):
+    """What all rules face alike. Rows run through the years; `known` and `status` have one year if they never change."""
+
+    setup: NDArray[Any]
+    start: Array
+    noise: Array
+    errors: Array
+    seen: Array
+    known: Array
+    status: Array
+    levels: Array
+    shared: Array
+    unreported: Array
+    assessment: Array
+    periods: NDArray[np.int64]
+
+
+class Work(NamedTuple):
+    """Scratch space. One slot serves every block in turn, unless the blocks must move through the years together."""
+
+    state: Array
+    seen: Array
+    known: Array
+    memory: Array
+    record: Array
+    metrics: Array
+
+
+class Outputs(NamedTuple):
+    """By rule. The first two add up over calls; the last two are empty unless wanted."""
+
+    yearly: Array
+    """[rule, year, YEAR_SUMS]"""
+    moments: Array
+    """[rule, period x metric, (sum, sum of squares)]"""
+    kept: NDArray[np.int64]
+    """Which series of the record go to `series`."""
+    series: Array
+    """[rule x block, kept series x year, lane]"""
+    by_draw: Array
+    """[rule x block, period x metric, lane]"""

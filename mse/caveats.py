@@ -1,0 +1,66 @@
+"""What a reader must know before trusting a result."""
+
+import json
+from collections import defaultdict
+
+import numpy as np
+import xarray as xr
+
+from mse.case import Case
+from mse.scenario import Scenario
+from operating_models.operating_model import model_class
+
+FEW_DRAWS = 500
+_TAGS = {
+    "did not converge": "unconverged fit",
+    "rests mainly on a prior": "prior-driven Fmsy",
+    "prior sets": "prior-driven MSY",
+}
+
+
+def tags(scenario: Scenario, case: Case) -> str:
+    """A few words, for every row of a table that rests on the case."""
+    posterior = scenario.posteriors[case.model.digest]
+    found = [next((tag for key, tag in _TAGS.items() if key in text), "see warnings") for text in posterior.warnings]
+    return "; ".join(dict.fromkeys([*found, *model_class(posterior).tags]))
+
+
+def model_caveats(scenario: Scenario) -> list[str]:
+    """Each fit's warnings and each model's assumptions, once, after the names of the models that they concern."""
+    concerned: dict[str, dict[str, None]] = defaultdict(dict)
+    for case in scenario.cases:
+        posterior = scenario.posteriors[case.model.digest]
+        for text in (*posterior.warnings, *model_class(posterior).assumptions(case.model.options)):
+            concerned[text][case.name] = None
+    return [f"{', '.join(names)}: {text}" for text, names in concerned.items()]
+
+
+def run_caveats(scenario: Scenario, results: xr.DataTree) -> list[str]:
+    """All the caveats, with those that show only once the draws have been run."""
+    caveats, draws, seen = json.loads(results.attrs["warnings"]), scenario.run.draws, set()
+    for i, case in enumerate(scenario.cases):
+        if (key := (case.model_label, case.management.max_f)) in seen or len(seen) == 50:
+            continue
+        seen.add(key)
+        fmsy = results["reference_points"]["fmsy"][i].to_numpy()
+        if doomed := np.sum(fmsy == 0):
+            caveats.append(
+                f"{case.model_label}: {doomed:,} of {draws:,} draws cannot replace themselves even unfished. They have "
+                "Fmsy = 0, count as overfished, and stay in every figure."
+            )
+        cap = min(case.management.max_f, scenario.world(case).model.f_range[1])
+        if (capped := np.sum(fmsy >= cap)) > 0.02 * draws:
+            caveats.append(
+                f"{case.model_label}: in {capped:,} of {draws:,} draws Fmsy is at or above {cap:.3g}, the most that the "
+                "fishery can exert, so they cannot show overfishing."
+            )
+    yields = results["metrics"].to_dataset().sel(period="all")
+    wild = (yields.mean_yield_se > 10 / np.sqrt(draws) * yields.mean_yield).any("rule").to_numpy()
+    for name in dict.fromkeys(case.name for case, own in zip(scenario.cases, wild, strict=True) if own):
+        caveats.append(f"{name}: a few extreme draws dominate mean yield under some rules. Go by the probabilities.")
+    if draws < FEW_DRAWS:
+        caveats.append(
+            f"Too few draws: with {draws}, a risk near 5% is known only to within {2 * np.sqrt(0.0475 / draws):.1%}. "
+            "Use 1,000 or more before deciding."
+        )
+    return list(dict.fromkeys(caveats))

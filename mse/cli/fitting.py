@@ -1,0 +1,133 @@
+"""`mse fit`, `mse import` and `mse compare`."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from mse.cli.output import say, show, warn
+from mse.cli.running import Overwrite
+from mse_base.errors import InputError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+FitFile = Annotated[str, Argument(metavar="FIT.toml", help="A fit file.")]
+Out = Annotated[Path | None, Option(metavar="FILE.nc", help="The posterior to write; by default NAME.nc.")]
+
+
+def fit(
+    fit_file: FitFile,
+    out: Out = None,
+    quick: Annotated[bool, Option("--quick", help="Find the posterior mode, with approximate errors.")] = False,
+    hindcast: Annotated[
+        int | None, Option(min=2, metavar="N", help="Salmon: also forecast each of the last N runs from earlier data.")
+    ] = None,
+    self_test: Annotated[
+        int | None, Option(min=1, metavar="N", help="Also simulate N data sets, refit, and report bias and coverage.")
+    ] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Fit a population model to data, and write its posterior."""
+    from mse import examples
+    from mse.posteriors import check_free
+    from operating_models.fit_file import read_fit_file
+    from operating_models.fitting import Fitter
+    from operating_models.posterior import write_posterior
+
+    spec = read_fit_file(examples.resolve(fit_file))
+    if hindcast and spec.family != "salmon_ipm":
+        raise InputError(f'{spec.path}: --hindcast forecasts a salmon run, so it needs model = "salmon_ipm".')
+    # A test of the model need not leave a posterior behind.
+    out = out or (None if hindcast or self_test else Path(f"{spec.path.stem}.nc"))
+    check_free(out, overwrite)
+    fitter = Fitter(spec, progress=True)
+    if quick:
+        fitter.sampler = fitter.sampler.model_copy(update={"method": "mode"})
+    tree = fitter.fit()
+    if out:
+        write_posterior(tree, out)
+    _describe(tree, out)
+
+    fitter.progress = False
+    if hindcast:
+        from operating_models.salmon_ipm.hindcast import hindcast as forecast_again
+
+        table = forecast_again(fitter, hindcast)
+        show(table.to_pandas(), "One-year-ahead forecasts, each without that year's data or any later:")
+        say(f"\nCoverage: {table.coverage_50:.0%} for the 50% intervals, {table.coverage_95:.0%} for the 95% ones.")
+        say("For a scenario's [management], this forecast error is:")
+        say(f"observation_sd = {table.observation_sd:.2f}\nobservation_bias = {table.observation_bias:.2f}")
+    if self_test:
+        from operating_models.self_test import self_test as refit
+
+        recovered = refit(fitter, tree, self_test)
+        show(recovered, f"Self-test on {self_test} simulated data sets:")
+        for key, value in recovered.attrs.items():
+            say(f"{str(key).replace('_', ' ').capitalize()}: {value}")
+
+
+def _describe(tree: "xr.DataTree", out: Path | None) -> None:
+    import numpy as np
+
+    summary, draws = tree["summary"].to_dataset().to_pandas(), tree["posterior"]
+    yearly = tuple(f"{name}[" for name, x in draws.data_vars.items() if any("year" in str(dim) for dim in x.dims))
+    headings = {"r_hat": "R-hat", "ess": "ESS", "prior_overlap": "prior overlap"}
+    show(
+        summary[~summary.index.str.startswith(yearly)].rename(columns=headings),
+        f"{tree.attrs['stock']} ({tree.attrs['model']})",
+    )
+    if summary.ess.notna().any():
+        say(f"\nLargest R-hat {summary.r_hat.max():.3f}; smallest ESS {summary.ess.min():.0f}.")
+    if "sample_stats" in tree and "diverging" in (stats := tree["sample_stats"]).data_vars:
+        say(f"Divergences: {int(stats['diverging'].sum())} in {stats['diverging'].size} draws.")
+    if "maximum_likelihood" in tree:
+        estimates = {name: x.item() for name, x in tree["maximum_likelihood"].data_vars.items() if not x.ndim}
+        say("Maximum likelihood: " + ", ".join(f"{name} {value:.6g}" for name, value in estimates.items()))
+    if "forecast_run" in draws.data_vars:
+        low, lower, median, upper, high = np.quantile(draws["forecast_run"], [0.025, 0.25, 0.5, 0.75, 0.975])
+        say(
+            f"Forecast run for {int(draws['year'][-1]) + 1}: {median:,.0f} "
+            f"(50% interval {lower:,.0f} to {upper:,.0f}; 95% interval {low:,.0f} to {high:,.0f})."
+        )
+    if "replay_difference" in tree.attrs:
+        say(
+            f"Replayed history: the largest relative difference from the source is {tree.attrs['replay_difference']:.2g}."
+        )
+    if out:
+        say(f"Posterior: {out}")
+    warn(json.loads(tree.attrs["warnings"]))
+
+
+def import_draws(
+    fit_file: FitFile,
+    files: Annotated[
+        list[Path], Argument(metavar="FILES...", help="Stan CSV, CODA, .rds, NetCDF or a table of draws.")
+    ],
+    out: Out = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Make a posterior of the draws from Stan, JAGS or another sampler."""
+    from mse.posteriors import import_posterior
+
+    out = out or Path(f"{Path(fit_file).stem}.nc")
+    _describe(import_posterior(fit_file, files, out, overwrite=overwrite), out)
+
+
+def compare(
+    files: Annotated[list[Path], Argument(metavar="A.nc B.nc ...", help="Posteriors fitted to the same data.")],
+    method: Annotated[str, Option(help="How to weight by LOO: pseudo_bma or stacking.")] = "pseudo_bma",
+) -> None:
+    """Score fits by PSIS-LOO or AICc, and give each a weight."""
+    from operating_models.compare import compare
+    from operating_models.posterior import read_posterior
+
+    if len(set(files)) < 2:
+        raise InputError("Give two or more posteriors to compare.")
+    distinct = len({path.stem for path in files}) == len(files)
+    posteriors = {path.stem if distinct else str(path): read_posterior(path) for path in files}
+    table = compare(posteriors, method)  # type: ignore[arg-type]
+    show(table, f"By {table.attrs['criterion']}, best first:")
+    unconverged = [f"{name}: {text}" for name, x in posteriors.items() for text in x.warnings if "not converge" in text]
+    warn([*table.attrs["warnings"], *unconverged])

@@ -1,0 +1,122 @@
+"""`mse check`, `mse init` and `mse list`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument
+
+from mse import examples
+from mse.cli.output import say, show, warn
+
+
+def check(
+    file: Annotated[str, Argument(metavar="FILE", help="A scenario, fit or cluster file, or a posterior.")],
+) -> None:
+    """Check a file without fitting or compiling, and print it as it is understood."""
+    from mse_base.schema import read_toml
+
+    path = examples.resolve(file)
+    if path.suffix.lower() == ".nc":
+        from operating_models.posterior import read_posterior
+
+        posterior = read_posterior(path)
+        say(f"A {posterior.family} posterior of {posterior.stock}, with {posterior.size:,} draws.")
+        return warn(posterior.warnings)
+    keys = read_toml(path).keys()
+    if "system" in keys:
+        from mse.cluster import read_queue
+
+        say(f"A cluster file: {read_queue(str(path), {})}")
+    elif keys & {"model", "data", "options"} and not keys & {"operating_model", "rule"}:
+        _check_fit(path)
+    else:
+        _check_scenario(path)
+    say("\nNo faults found.")
+
+
+def _check_fit(path: Path) -> None:
+    from operating_models.family import has_part
+    from operating_models.fit_file import read_fit_file
+
+    spec = read_fit_file(path)
+    if spec.file.variables or not has_part(spec.family, "fit"):
+        from operating_models.importing import check_mapping
+
+        check_mapping(spec)
+    say(f"A {spec.family} fit of {spec.data.stock}.\n\nOptions: {_pairs(spec.options.model_dump(exclude_none=True))}")
+    for name, prior in spec.priors.items():
+        say(f"Prior of {name}: {_pairs(prior.model_dump(exclude_none=True))}")
+    for title, group in (("Data", spec.data.observed), ("Fixed", spec.data.constant)):
+        for dims in dict.fromkeys(values.dims for values in group.values()):
+            alike = group[[name for name, values in group.items() if values.dims == dims]]
+            if len(dims) == 1:
+                show(alike.reset_coords(drop=True).to_pandas(), f"{title} by {dims[0]}:", exact=True)
+            elif dims:
+                for name, values in alike.items():
+                    show(values.to_pandas(), f"{title}: {name}", exact=True)
+    warn(spec.data.warnings)
+
+
+def _check_scenario(path: Path) -> None:
+    from mse.caveats import model_caveats
+    from mse.cubes import Cubes
+    from mse.model_files import NotFitted
+    from mse.scenario import load_scenario
+
+    try:
+        scenario = load_scenario(path, may_fit=False)
+    except NotFitted as unfitted:
+        return say(f"The scenario and its fit files are valid. {unfitted} will be fitted on first use.")
+    run, cubes, resolved = scenario.run, Cubes(scenario), scenario.resolved()
+    say(f"A scenario: {run.title}\n{run.draws:,} draws x {run.years} years, seed {run.seed}.")
+    say(
+        f"{len(scenario.cases):,} scenarios x {len(scenario.rules):,} rules; keeps {'trajectories' if cubes.series else 'a summary'}."
+    )
+    say(f"\nManagement: {_pairs(resolved['management'])}\nPerformance: {_pairs(resolved['performance'])}\n")
+    for case in scenario.cases[:40]:
+        options = _pairs(case.model.options.model_dump(exclude_defaults=True))
+        say(
+            f"Scenario {case.label}: {case.stock} from {case.first_year}, {case.set}, weight {case.weight:.3g}. {options}"
+        )
+    for rule in resolved["rule"]:
+        say(f"Rule: {_pairs(rule)}")
+    warn(model_caveats(scenario))
+
+
+def _pairs(settings: dict[str, Any]) -> str:
+    return ", ".join(f"{key} = {value}" for key, value in settings.items() if value not in (None, [], {}))
+
+
+def init(
+    example: Annotated[str, Argument(metavar="EXAMPLE", help="See `mse list`.")],
+    folder: Annotated[
+        Path | None, Argument(metavar="[DIR]", help="By default, a new folder of the example's name.")
+    ] = None,
+) -> None:
+    """Copy an example, with its data, to edit."""
+    folder = folder or Path(example)
+    for path in examples.copy(example, folder):
+        say(str(path))
+    say(f"\nNext: mse run {folder / example}.toml")
+
+
+def list_all() -> None:
+    """List the examples, model families and rules."""
+    from importlib import import_module
+
+    from harvest_rules.registry import RULES
+    from harvest_rules.rule import Constraints
+    from mse_base.schema import read_toml
+    from operating_models.family import FAMILIES
+
+    say("Examples")
+    for name in examples.names():
+        say(f"  {name:18}{read_toml(examples.SCENARIOS / f'{name}.toml')['title']}")
+    say("\nModel families")
+    for name in FAMILIES:
+        say(f"  {name:18}{import_module(f'operating_models.{name}').__doc__}")
+    say("\nRules")
+    for name, kind in RULES.items():
+        keys = [field.alias or key for key, field in kind.model_fields.items() if key not in Constraints.model_fields]
+        say(f"  {name:18}{kind.__doc__}\n{'':22}keys: {', '.join(keys)}")
+    say(f"\nEvery rule also takes: {', '.join(Constraints.model_fields)}")

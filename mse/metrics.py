@@ -1,0 +1,112 @@
+"""Every variable in the results, with its meaning. The store, tables, report and manual all read this."""
+
+from typing import NamedTuple
+
+STOCK = "stock"
+"""Stands for the stock's own unit."""
+TIE = 1e-9
+"""A ratio this close to its threshold is on it, and counts as safe."""
+UTILITY_POWER = 0.3
+
+
+class Variable(NamedTuple):
+    long_name: str
+    units: str
+    definition: str
+    good: int = 0
+    """1 if more is better, -1 if less is."""
+
+
+def _risk(long_name: str, definition: str, good: int = -1) -> Variable:
+    return Variable(long_name, "probability", definition, good)
+
+
+# Each of these is the mean over draws of one number for each draw. `reduce` computes them in this order.
+DRAW_METRICS = {
+    "p_overfishing": _risk("P(F > Fmsy)", "Share of draw-years with overfishing: F above Fmsy."),
+    "p_overfished": _risk("P(SSB < SSBmsy)", "Share of draw-years overfished: SSB below SSBmsy, or Fmsy of 0."),
+    "p_green": _risk("P(green)", "Share of draw-years neither overfished nor with overfishing.", 1),
+    "p_yellow": _risk("P(yellow)", "Share of draw-years overfished, without overfishing."),
+    "p_orange": _risk("P(orange)", "Share of draw-years with overfishing, but not overfished."),
+    "p_red": _risk("P(red)", "Share of draw-years both overfished and with overfishing."),
+    "risk1": _risk("Average risk", "Mean over years of the probability that SSB is below the limit."),
+    "risk2": _risk("Risk at least once", "Share of draws with SSB below the limit in at least one year."),
+    "mean_ssb": Variable("Mean SSB", STOCK, "Mean spawning stock.", 1),
+    "mean_yield": Variable("Mean yield", STOCK, "Mean reported catch.", 1),
+    "yield_msy": Variable("Yield / MSY", "ratio", "Mean of catch / MSY. A draw with no MSY counts as 0.", 1),
+    "aav": Variable(
+        "Catch variability",
+        "ratio",
+        "For each draw, the sum of absolute changes in catch over the sum of catch, both from the period's second "
+        "year (0 with no catch then); then the mean.",
+        -1,
+    ),
+    "p_closed": _risk("P(closed)", "Share of draw-years with no catch advised."),
+    "utility": Variable("Utility", f"({STOCK})^0.3", "Mean of catch^0.3, which favours steady catches.", 1),
+    "p_quasi_extinction": _risk(
+        "P(quasi-extinction)", "Share of draws with SSB below the quasi-extinction level in at least one year."
+    ),
+    "p_decline": _risk(
+        "P(decline)",
+        "Share of draws whose SSB in the period's last year has fallen by `decline` since the last fitted year.",
+    ),
+    "p_rebuilt": _risk("P(rebuilt)", "Share of draws that have reached the rebuilding target by the period's end.", 1),
+    "rebuild_time": Variable(
+        "Time to rebuild",
+        "years",
+        "Mean years until the target is first reached. A draw still short at the period's end counts as that long.",
+        -1,
+    ),
+}
+BIASES = {
+    f"bias_{name}": Variable(
+        f"Bias in {label}", "ratio", f"Mean error of the assessed {label} over its mean true value."
+    )
+    for name, label in (("ssb", "stock size"), ("fmsy", "Fmsy"), ("ssbmsy", "SSBmsy"))
+}
+METRICS = DRAW_METRICS | {
+    "risk3": _risk("Worst-year risk", "Greatest yearly probability that SSB is below the limit."),
+}
+
+# The sums that `reduce` keeps for each year, in its order, and then what follows from them.
+YEAR_SUMS = (
+    "mean_ssb",
+    "mean_yield",
+    "p_overfishing",
+    "p_overfished",
+    "p_red",
+    "p_below_limit",
+    "p_closed",
+    "p_rebuilt",
+)
+YEARLY = {
+    name: METRICS.get(name) or _risk("P(SSB < limit)", "Share of draws with SSB below the limit.")
+    for name in (*YEAR_SUMS, "p_green", "p_yellow", "p_orange")
+}
+
+TRAJECTORIES = {
+    "ssb": Variable("Spawning stock", STOCK, "Spawning biomass, spawners or adults."),
+    "yield": Variable("Yield", STOCK, "Reported catch."),
+    "f": Variable(
+        "Fishing mortality", "1/year", "F of the most fished age or stage, from all catch and dead releases."
+    ),
+    "f_fmsy": Variable("F / Fmsy", "ratio", "A million where there is fishing and Fmsy is 0."),
+    "ssb_ssbmsy": Variable("SSB / SSBmsy", "ratio", "0 where SSBmsy is 0."),
+}
+ON_REQUEST = {
+    "estimate": Variable("Estimated stock size", STOCK, "SSB as the rule saw it; for salmon, the forecast run."),
+    "advice": Variable("Advice", f"{STOCK}, or F under effort control", "The advice in force, after constraints."),
+    "shortfall": Variable("Shortfall", STOCK, "Catch that was sought but not taken, because F reached its cap."),
+    "recruits": Variable("Recruits", "numbers", "Recruits entering; for salmon, all that the year's brood returns."),
+    "abundance": Variable("Exploitable abundance", STOCK, "What the fishery can reach; for salmon, the run."),
+}
+REFERENCE_POINTS = {
+    "fmsy": Variable("Fmsy", "1/year", "The F that gives the greatest equilibrium yield."),
+    "msy": Variable("MSY", STOCK, "That yield."),
+    "ssbmsy": Variable("SSBmsy", STOCK, "Equilibrium spawning stock at Fmsy; for salmon, Smsy."),
+    "ssb0": Variable("Unfished SSB", STOCK, "Equilibrium spawning stock with no fishing."),
+    "umsy": Variable("Umsy", "ratio", "Salmon: the harvest rate at MSY."),
+    "sgen": Variable("Sgen", STOCK, "Salmon: the spawners that return Smsy in one generation, unfished."),
+    "growth_rate": Variable("Growth rate", "ratio", "Stage model: the yearly multiplier of the unfished stock."),
+    "posterior_draw": Variable("Posterior draw", "index", "Its place in the posterior, with chains end to end."),
+}

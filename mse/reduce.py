@@ -1,0 +1,154 @@
+"""The one definition of each metric: from a block's record of years to sums over its draws."""
+
+from typing import Any
+
+from mse.buffers import (
+    ADVICE,
+    DECLINED,
+    ESTIMATE,
+    ESTIMATED_FMSY,
+    ESTIMATED_SSBMSY,
+    EXTINCT,
+    LEAST_SSB,
+    LIMIT,
+    MOST_F,
+    PER_MSY,
+    SIZE,
+    SSB,
+    TARGET,
+    TRUE_FMSY,
+    TRUE_SSBMSY,
+    UTILITY,
+    YIELD,
+    F,
+)
+from mse.metrics import BIASES, DRAW_METRICS, UTILITY_POWER, YEAR_SUMS
+from mse_base.jit import inline
+from mse_base.lanes import (
+    Lanes,
+    Mask,
+    Rows,
+    Scalars,
+    count,
+    fma,
+    minimum,
+    new_tally,
+    skip,
+    spread,
+    tallied,
+    tally,
+    total,
+    where,
+)
+from mse_base.vector_math import power
+
+METRIC_ROWS = len(DRAW_METRICS) + 2 * len(BIASES)
+"""For each period: the metrics, then each assessed quantity's mean error and mean true value."""
+_BIASES, _YEAR_SUMS = len(DRAW_METRICS), len(YEAR_SUMS)
+
+
+@inline
+def _flags(record: Rows, status: Rows, years: int) -> tuple[Mask, Mask, Mask, Mask]:
+    """Overfishing, overfished, below the limit, closed."""
+    ssb = record[SSB * years]
+    return record[F * years] > status[MOST_F], ssb < status[LEAST_SSB], ssb < status[LIMIT], record[ADVICE * years] <= 0
+
+
+@inline
+def sum_years(record: Rows, status: Rows, stride: int, years: int, live: Mask, sums: Scalars) -> Lanes:
+    """Add the block to each year's sums. Gives the years that each draw took to reach the rebuilding target."""
+    waiting, waited = live, new_tally()
+    for year in range(years):
+        now, thresholds, own = record + year, status + year * stride, skip(sums, year * _YEAR_SUMS)
+        overfishing, overfished, below, closed = _flags(now, thresholds, years)
+        waiting = waiting & (now[SSB * years] < thresholds[TARGET])
+        waited = tally(waited, waiting)
+        own[0] += total(where(live, now[SSB * years], 0.0))
+        own[1] += total(where(live, now[YIELD * years], 0.0))
+        own[2] += count(overfishing & live)
+        own[3] += count(overfished & live)
+        own[4] += count(overfishing & overfished & live)
+        own[5] += count(below & live)
+        own[6] += count(closed & live)
+        own[7] += count(live & ~waiting)
+    for year in range(years):
+        record[UTILITY * years + year] = power(record[YIELD * years + year], UTILITY_POWER)
+    return tallied(waited)
+
+
+@inline
+def period_metrics(
+    record: Rows, status: Rows, stride: int, levels: Rows, years: int, period: Any, waited: Lanes, out: Rows
+) -> None:
+    """Each draw's value of DRAW_METRICS over the years from period[0] up to period[1]."""
+    start, stop = period[0], period[1]
+    n_overfishing = n_overfished = n_red = n_below = n_closed = new_tally()
+    ssb, lowest = spread(0.0), spread(1e300)
+    for year in range(start, stop):
+        overfishing, overfished, below, closed = _flags(record + year, status + year * stride, years)
+        n_overfishing, n_overfished = tally(n_overfishing, overfishing), tally(n_overfished, overfished)
+        n_red, n_below, n_closed = (
+            tally(n_red, overfishing & overfished),
+            tally(n_below, below),
+            tally(n_closed, closed),
+        )
+        ssb, lowest = ssb + record[SSB * years + year], minimum(lowest, record[SSB * years + year])
+
+    first = before = record[YIELD * years + start]
+    relative, utility = first * status[start * stride + PER_MSY], record[UTILITY * years + start]
+    later = changes = spread(0.0)
+    for year in range(start + 1, stop):
+        catch = record[YIELD * years + year]
+        later, changes, before = later + catch, changes + abs(catch - before), catch
+        relative, utility = (
+            fma(catch, status[year * stride + PER_MSY], relative),
+            utility + record[UTILITY * years + year],
+        )
+
+    n, each = stop - start, 1 / (stop - start)
+    fishing, fished, red, under = tallied(n_overfishing), tallied(n_overfished), tallied(n_red), tallied(n_below)
+    values = (
+        fishing / n,
+        fished / n,
+        (n - fishing - fished + red) / n,
+        (fished - red) / n,
+        (fishing - red) / n,
+        red / n,
+        under / n,
+        minimum(under, 1.0),
+        ssb * each,
+        (first + later) * each,
+        relative * each,
+        where(later > 0.0, changes / later, 0.0),
+        tallied(n_closed) / n,
+        utility * each,
+        where(lowest < levels[EXTINCT], 1.0, 0.0),
+        where(record[SSB * years + stop - 1] <= levels[DECLINED], 1.0, 0.0),
+        where(waited < stop, 1.0, 0.0),
+        minimum(waited, stop),
+    )
+    for i in range(len(values)):
+        out[i] = values[i]
+
+
+@inline
+def period_biases(record: Rows, status: Rows, stride: int, years: int, period: Any, out: Rows) -> None:
+    for i, (estimated, truth, step) in enumerate(
+        (
+            (record + ESTIMATE * years, record + SIZE * years, int(1)),
+            (record + ESTIMATED_FMSY * years, status + TRUE_FMSY, stride),
+            (record + ESTIMATED_SSBMSY * years, status + TRUE_SSBMSY, stride),
+        )
+    ):
+        error = true = spread(0.0)
+        for year in range(period[0], period[1]):
+            error, true = error + estimated[year] - truth[year * step], true + truth[year * step]
+        out[_BIASES + 2 * i], out[_BIASES + 2 * i + 1] = error / (period[1] - period[0]), true / (period[1] - period[0])
+
+
+@inline
+def sum_draws(metrics: Rows, assessed: bool, live: Mask, moments: Scalars) -> None:
+    for i in range(METRIC_ROWS if assessed else _BIASES):
+        value = where(live, metrics[i], 0.0)
+        moments[2 * i] += total(value)
+        moments[2 * i + 1] += total(value * value)

@@ -1,0 +1,88 @@
+"""The Ricker model with changing productivity as an operating model."""
+
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from mse_base.blocks import Array, Indices
+from mse_base.errors import InputError
+from mse_base.streams import Streams, autoregress
+from operating_models.posterior import Posterior
+from operating_models.salmon.model import SalmonModel, SalmonOptions
+from operating_models.stress import Timeline
+
+_FUTURES = {
+    "revert": "reverts to its fitted long-term mean",
+    "hold": "stays at its last fitted value",
+    "random_walk": "walks on at random from its last fitted value",
+}
+
+
+class Projection(SalmonOptions):
+    """What a scenario can say of a `dynamic_ricker` model."""
+
+    productivity_future: Literal["revert", "hold", "random_walk"] = Field(
+        "revert", description="Productivity reverts to the draw's long-term mean, stays as it last was, or walks on."
+    )
+
+
+class Model(SalmonModel):
+    Options = Projection
+    ricker = True
+    tags = ("assumed productivity",)
+
+    def __init__(self, posterior: Posterior, options: Projection) -> None:
+        fitted = posterior.options
+        if fitted.form == "level":
+            raise InputError(
+                f'{posterior.source}: form = "level" has no density dependence, so the stock has no MSY and no upper '
+                'bound. Fit form = "level_density" to use it as an operating model.'
+            )
+        if not fitted.ages:
+            raise InputError(f"{posterior.source}: a projection needs ages at return. Fit with ages and age_shares.")
+        super().__init__(posterior, options)
+        self.units = fitted.units
+        self.b, self.r = posterior.values("b"), posterior.values("r")
+        shares = posterior.data.constant.age_shares.to_numpy()
+        self.age_weights = np.outer(shares * fitted.age_concentration, np.ones(posterior.size))
+
+        along = next(dim for dim in posterior.draws.productivity.dims if dim not in ("chain", "draw"))
+        path = posterior.values("productivity", str(along))
+        self.median_ln_alpha = path.mean(axis=0)
+        path = path - self.median_ln_alpha
+        self.last, self.variance = path[-1], (path**2).mean(axis=0)
+        self.correlation = (path[1:] * path[:-1]).sum(axis=0) / ((path**2).sum(axis=0) + 1e-300)
+        self.step_sd = np.sqrt(posterior.values("q"))
+        if fitted.form == "covariate":
+            # It is the covariate's effect d that walks, so productivity moves by the covariate times as much.
+            effect = path + self.median_ln_alpha - posterior.values("a")
+            self.step_sd *= np.sqrt((effect**2).sum(axis=0) / (posterior.values("d", str(along)) ** 2).sum(axis=0))
+
+    def ln_alpha(self, draws: Indices) -> Array:
+        return (self.median_ln_alpha + self.basis((self.variance + self.r) / 2))[draws]
+
+    def deviations(self, draws: Indices, streams: Streams, timeline: Timeline) -> tuple[Array, Array | float]:
+        broods, scale, future = len(timeline.since), timeline.error_scale, self.options.productivity_future
+        variance, r, last = self.variance[draws], self.r[draws], self.last[draws]
+        steps = streams.normal("productivity", broods)
+        if future == "revert":
+            sd = np.sqrt(variance) + 1e-300
+            wander = sd * autoregress(steps, self.correlation[draws], last / sd)
+            level = self.rescaled(wander, scale, lambda k: k**2 * variance / 2)
+        else:
+            level = last + np.cumsum(scale * steps * self.step_sd[draws], axis=0) * (future == "random_walk")
+        # A free walk has no bound; e^50 times today's productivity already means no bound at all.
+        level = np.clip(level, -50, 50)
+        noise = self.rescaled(np.sqrt(r) * streams.normal("process", broods), scale, lambda k: k**2 * r / 2)
+        return level + noise, level - self.basis(variance / 2)
+
+    def fitted_deviations(self, broods: Indices) -> Array:
+        spawners, recruits, _ = self.stock_recruit()
+        return np.log(recruits / spawners) + self.b * spawners - self.median_ln_alpha
+
+    @classmethod
+    def assumptions(cls, options: Projection) -> list[str]:
+        basis = "each year's own" if options.status == "shifted" else "the fitted long-term mean"
+        future = _FUTURES[options.productivity_future]
+        return [f"Productivity is assumed: it {future}. Reference points use {basis} productivity."]

@@ -1,0 +1,20 @@
+"""Where the stage-structured model keeps its numbers."""
+
+from operating_models.catch_equation import CLASS_ROWS
+from operating_models.layout import COMMON_ROWS
+
+STAGES = 3
+# Rows of the state. FECUNDITY is half the recruitment rate. SURVIVORS are last year's, before process error.
+# CLASSES are the stages as Baranov's equation wants them. From ADULTS come this and earlier years' adults.
+FECUNDITY = COMMON_ROWS
+TRANSITION = FECUNDITY + 1
+NATURAL = TRANSITION + STAGES - 1
+SURVIVORS = NATURAL + STAGES
+CLASSES = SURVIVORS + STAGES
+ADULTS = CLASSES + STAGES * CLASS_ROWS
+
+# Shared numbers.
+LAG, M_FACTOR, M_ADDED = range(3)
+
+# Rows of a year's noise: a multiplier for each stage, then one for births.
+BIRTHS = STAGES
