@@ -51,7 +51,8 @@ def decode_text(raw: bytes, path: Path, encoding: str | None = None) -> str:
             text = _STRAY_BYTES.sub(_as_windows, raw.decode("utf-8", "surrogateescape"))
             log.warning("%s: not UTF-8, so read as Windows-1252. If names look garbled, save it as UTF-8.", path)
     except (ValueError, LookupError) as error:
-        raise InputError(f"{path}: cannot be read as text ({error}). Save it as UTF-8.") from None
+        cause = f"it is not {encoding or 'UTF-8 or Windows-1252'}" if isinstance(error, UnicodeError) else error
+        raise InputError(f"{path}: cannot be read as text ({cause}). Save it as UTF-8.") from None
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 

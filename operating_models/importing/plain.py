@@ -3,7 +3,7 @@
 import csv
 import re
 from collections.abc import Iterator, Sequence
-from itertools import chain, islice
+from itertools import chain, islice, takewhile
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +13,7 @@ from mse_base.errors import InputError
 from mse_base.limits import check_limit
 from operating_models.importing.draws import Draws, from_columns, join_chains
 from operating_models.tables.cells import read_grid
-from operating_models.tables.numerals import Cell, number, proven_marks
+from operating_models.tables.numerals import Cell, is_missing, number, proven_marks
 from operating_models.tables.source import TableSource
 
 _CHAIN = (".chain", "chain", "chain__")
@@ -22,8 +22,12 @@ _ORDER = (".iteration", "iteration", "iter", "iter__", ".draw", "draw", "draw__"
 
 def read_plain(path: Path, text: str) -> Draws:
     lines = ((n, line[0]) for n, line in enumerate(re.finditer(r"(?m)^.*$", text), 1))
-    lines = ((n, line) for n, line in lines if line.strip(' \t,;"') and not line.startswith(("#", "sep=")))
+    lines = ((n, line) for n, line in lines if line.strip(' \t,;"-') and not line.startswith(("#", "sep=", "```")))
     top = list(islice(lines, 50))
+    # Of the rows above the numbers (a title, groups, units), the header has the most different names.
+    above = list(takewhile(lambda line: not _is_numbers(line[1]), top))
+    if 0 < len(above) < len(top):
+        top = [max(reversed(above), key=lambda line: len(set(re.split("[,;\t]", line[1])))), *top[len(above) :]]
     if len(top) < 2:
         raise InputError(f"{path}: it holds no draws. Give a header of names, then one row for each draw.")
     # A comma between brackets belongs to a name, quoted or not.
@@ -46,6 +50,11 @@ def read_plain(path: Path, text: str) -> Draws:
         raise InputError(f"{path}: the decimal mark is unclear. Save it with points, and no thousands separators.")
     rows = ((n, split(n, line)) for n, line in chain(top[1:], lines))
     return _from_rows(path, header, rows, marks.pop())
+
+
+def _is_numbers(line: str) -> bool:
+    words = re.findall(r"[^\s,;\"]+", re.sub(r"\[[^\[\]]*\]", "", line[:2000]))
+    return 2 * sum(number(word, ".") is not None or is_missing(word) for word in words) >= len(words)
 
 
 def read_workbook(path: Path) -> Draws:

@@ -12,6 +12,7 @@ MISSING = frozenset(
     + ["no data", "unknown", "\\n", ".", "..", "...", "-", "--", "---", "?", "\u2013", "\u2014", "#nv"]
 )
 _SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"})
+_SIGNS |= str.maketrans(dict(zip("０１２３４５６７８９．，－", "0123456789.,-", strict=True)))
 _WRITTEN = {
     mark: re.compile(
         rf"[+-]?(?:[0-9]*|[1-9][0-9]{{0,2}}(?P<gap>[{gap} '])(?:[0-9]{{2,3}}(?P=gap))*[0-9]{{3}})"

@@ -43,8 +43,13 @@ class Table:
         return bool(self._matches(name))
 
     def other_columns(self) -> list[str]:
-        """The headers, as written, of all but the year and the stock."""
+        """The headers, as written, of all but the year, the stock and columns of remarks."""
         taken = {*self._matches("year"), *self._stock_columns()}
+        for at in sorted(set(range(len(self.headers))) - taken):
+            filled = [row.cells[at] for row in self.rows if not is_missing(row.cells[at])]
+            if filled and not any(map(readings, filled)):
+                log.warning("%s: column '%s' holds no numbers, and is left out", self.path, self.headers[at])
+                taken.add(at)
         return [header for at, header in enumerate(self.headers) if header and at not in taken]
 
     def for_stock(self, stock: str | None) -> tuple["Table", str]:

@@ -58,6 +58,7 @@ TEXTS = {
     "gzip": [gzip.compress(stan(c, CMDSTAN + "0").encode()) for c in (1, 2)],
     "CODA": coda(),
     "table": [FRAME.to_csv()],
+    "table, title and units": ["Run of 2024,,\n\n" + FRAME.to_csv().replace("\n", "\n" + "fish," * 23 + "fish\n", 1)],
     "table, unquoted names": [FRAME.to_csv(index=False).replace('"', "")],
     "table, decimal commas": [FRAME.to_csv(sep=";", decimal=",").encode("utf-16")],
     "table, R's names and row names": [

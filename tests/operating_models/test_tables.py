@@ -40,6 +40,7 @@ SAME = {
     "thousands space": "year;catch\n2001;1\u00a0234,5\n2002;n/a\n2003;12\n",
     "thousands apostrophe": "year;catch\n2001;1'234.5\n2002;#N/A\n2003;12\n",
     "thousands comma": 'year,catch\n"2,001","1,234.5"\n"2,002",NaN\n"2,003",12\n',
+    "full-width digits": CLEAN.replace("12\n", "１２\n"),
     "exponents": "year,catch\n2001.0,1.2345E+03\n2002.0,.\n2003.0,1.2e1\n",
     "separator line": "sep=;\n" + CLEAN.replace(",", ";"),
     "title and empty rows": "Catch by year\nYear,of record\n,\n" + CLEAN.replace("\n2002", "\n,\n\n2002") + ",\n",
@@ -107,6 +108,12 @@ def test_keys_settle_what_the_file_leaves_open(read):
         read(cyrillic).for_stock("байкал")
 
 
+def test_a_guessed_code_page_is_announced_and_spares_utf8_letters(read, caplog):
+    table = read("lake,year,catch\nÎle ".encode() + "à Noël,2001,5\n".encode("cp1252"))
+    assert table.for_stock(None)[1] == "Île à Noël"
+    assert "Windows-1252" in caplog.text
+
+
 def test_another_column_can_prove_the_decimal_mark(read):
     assert read("year;catch;effort\n2001;1.234;0,5\n").series("catch")[2001] == 1234
     assert read("year;catch;effort\n2001;1.234;0.5\n").series("catch")[2001] == 1.234
@@ -127,7 +134,7 @@ def test_stocks(read, caplog):
 
 
 def test_covariates_are_neither_year_stock_nor_row_names(read):
-    assert read("X,river,year,NPGO,flow (m3/s)\n1,a,2001,0.5,3\n").other_columns() == ["NPGO", "flow (m3/s)"]
+    assert read("X,river,year,NPGO,flow (m3/s),note\n1,a,2001,0.5,3,wet\n").other_columns() == ["NPGO", "flow (m3/s)"]
 
 
 @pytest.mark.parametrize(
@@ -179,7 +186,7 @@ def test_sizes_are_refused_with_the_figure(read, monkeypatch):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_toml_from_windows_editors(tmp_path, encoding):
     path = tmp_path / "fit.toml"
-    path.write_bytes("file = 'données\\t.csv'\r\n".encode(encoding))
+    path.write_bytes("file =\u00a0'données\\t.csv'\r\n".encode(encoding))
     assert parse(TableSource, read_toml(path), path).file == tmp_path / "données" / "t.csv"
 
 
