@@ -68,7 +68,7 @@ def decision_table(
     for text in (gain, risk):
         metric, period, *_ = read_metric(text, run.periods)
         columns[text] = metrics[metric].sel(period=period).to_numpy()
-    verdicts = {str(x): x.margin(metrics[x.metric].sel(period=x.period).to_numpy()) >= -1e-12 for x in bounds}
+    verdicts = {str(x): x.met(metrics[x.metric].sel(period=x.period).to_numpy()) for x in bounds}
     columns |= verdicts | {"meets_objectives": np.all([np.ones(gains.shape, bool), *verdicts.values()], axis=0)}
     columns["on_frontier"] = np.array([on_frontier(*own) for own in zip(gains, safety, strict=True)])
     lost, labels = by_model.max(axis=1, keepdims=True) - by_model, each.pool.to_numpy()

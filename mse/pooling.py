@@ -1,7 +1,7 @@
 """Weighted results over each reference set."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,7 +24,7 @@ def worst_year(below_limit: Array, periods: Sequence[Sequence[int]], draws: int)
 
 
 def pool_metrics(
-    weights: Sequence[float], metrics: Sequence[Mapping[str, Array]], below_limit: Sequence[Array], run: Run
+    weights: Sequence[float], metrics: Sequence[Mapping[str, Array]], below_limit: Iterable[Array], run: Run
 ) -> dict[str, Array]:
     """Models share their noise, so errors are averaged too: the most that the pooled error can be."""
     pooled = {name: sum(w * own[name] for w, own in zip(weights, metrics, strict=True)) for name in metrics[0]}
@@ -58,7 +58,7 @@ def pooled(results: xr.DataTree) -> xr.Dataset:
     for place, own in enumerate(members.values()):
         each = [{name: values[i] for name, values in arrays.items()} for i in own]
         if len(own) > 1:
-            below = [own_years(results["yearly"], i, run.years).p_below_limit.to_numpy() for i in own]
+            below = (own_years(results["yearly"], i, run.years).p_below_limit.to_numpy() for i in own)
             each = [pool_metrics(metrics.weight.to_numpy()[own], each, below, run)]
         for name, values in each[0].items():
             out[name][place] = values

@@ -72,6 +72,9 @@ class Objective(Settings):
         """How far a value is on the right side of the bound."""
         return value - self.bound if self.max is None else self.bound - value
 
+    def met(self, value: Any) -> Any:
+        return self.margin(value) >= -1e-12
+
     def __str__(self) -> str:
         return f"{self.metric}{'' if self.period == 'all' else f'@{self.period}'} {'>=' if self.max is None else '<='} {self.bound:g}"
 
@@ -88,6 +91,12 @@ class Performance(Settings):
     quasi_extinction_ssb: float | None = Field(None, ge=0, description="That level in the stock's units, instead.")
     decline: float = Field(0.5, gt=0, le=1, description="The fall from the last fitted SSB that `p_decline` counts.")
     rebuild_target: float = Field(1, ge=0, description="SSB / SSBmsy at which the stock counts as rebuilt.")
+
+    @property
+    def main_risk(self) -> str:
+        """What yield is traded against: the first probability that an objective caps, or else `risk3`."""
+        capped = (x.metric for x in self.objectives if x.max is not None and METRICS[x.metric].units == "probability")
+        return next((metric for metric in capped if METRICS[metric].good < 0), "risk3")
 
 
 class ModelEntry(Settings):

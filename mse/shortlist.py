@@ -2,11 +2,13 @@
 
 shortlist/fans      (scenario, rule, quantile | example, year)   ssb, yield, f_fmsy, ssb_ssbmsy; NAME_example
 shortlist/history   (scenario, quantile, year)                   the same four, over the fitted years
+shortlist/pooled_fans, shortlist/pooled_history                  the same by pool, from draws mixed by weight
 shortlist/paired    (pool, rule, other, period)                  NAME_se: the error of rule's metric less other's
 shortlist/shapes    (pool, rule, point)                          advised harvest rate against estimated stock size
 shortlist/drivers   (scenario, rule, rank)                       the parameters that explain most of risk1
 """
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -29,14 +31,15 @@ MOST_RULES, MOST_CASES, MOST_DRAW_YEARS = 12, 24, 100_000
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 SERIES = ("ssb", "yield", "f_fmsy", "ssb_ssbmsy")
 PAIRED = ("mean_yield", "p_green", "risk1")
-_EXAMPLES, _POINTS, _DRIVERS = 3, 61, 3
+_EXAMPLES, _POINTS, _DRIVERS, _MIXED = 3, 61, 3, 2000
+_GOLDEN = (5**0.5 - 1) / 2
 
 
 def choose_rules(scenario: Scenario, results: xr.DataTree, pools: list[str]) -> list[int]:
     """The best that meet the objectives, then unswept rules, then rules spread along the frontier."""
     if len(scenario.rules) <= MOST_RULES:
         return list(range(len(scenario.rules)))
-    table, best, frontier = decision_table(results), [], []
+    table, best, frontier = decision_table(results, risk=scenario.run.performance.main_risk), [], []
     for pool in pools[:4]:
         own = table.loc[pool].reset_index().sort_values("mean_yield", ascending=False, kind="stable")
         best += list(own.index[own.meets_objectives][: 1 if best else 3])
@@ -58,13 +61,15 @@ def describe_shortlist(scenario: Scenario, results: xr.DataTree) -> dict[str, xr
     draws = min(scenario.run.draws, max(MOST_DRAW_YEARS // scenario.run.years, 200))
     few = replace(scenario, run=scenario.run.model_copy(update={"draws": draws}))
 
-    fans, histories, ranked, outcomes = [], [], [], {pool: 0.0 for pool in pools}
+    fans, histories, ranked, outcomes = [], [], [], dict.fromkeys(pools, 0.0)
+    mixes = {pool: _Mix() for pool in pools}
     for case in cases:
-        projected = rerun(few, case, rules, SERIES)
-        fans.append(_fans(projected, case))
-        histories.append(_history(few, case))
+        projected, past = rerun(few, case, rules, SERIES), _past(few, case)
+        fans.append(_fans(projected.trajectories, case.first_year))
+        histories.append(_history(past, case.first_year))
         ranked.append(_drivers(few, case, projected))
         if case.weight:
+            mixes[case.pool].add(case.weight / weights[case.pool], projected.trajectories, past, case.first_year)
             outcomes[case.pool] += (
                 np.stack([projected.by_draw[name] for name in PAIRED]) * case.weight / weights[case.pool]
             )  # type: ignore[assignment]
@@ -77,6 +82,8 @@ def describe_shortlist(scenario: Scenario, results: xr.DataTree) -> dict[str, xr
         "drivers": _along("scenario", ranked),
     }
     if pools:
+        nodes["pooled_fans"] = _along("pool", [mix.fans() for mix in mixes.values()])
+        nodes["pooled_history"] = _along("pool", [mix.history() for mix in mixes.values()])
         nodes["paired"] = _along("pool", [_paired(np.asarray(outcomes[pool]), scenario.run.draws) for pool in pools])
         nodes["shapes"] = _along("pool", [_shapes(scenario, scenario.pool(pool)[0], rules) for pool in pools])
     units = results["yearly"]["mean_ssb"].attrs["units"]
@@ -114,12 +121,41 @@ def _labelled(node: xr.Dataset, labels: dict[str, Any], units: str) -> xr.Datase
     return node
 
 
-def _fans(projected: Projected, case: Case) -> xr.Dataset:
+class _Mix:
+    """One pool's draws, each taken from one of its models in proportion to their weights."""
+
+    def __init__(self) -> None:
+        self.taken, self.first_year = 0.0, 0
+        self.futures: list[dict[str, Array]] = []
+        self.pasts: list[dict[str, Array]] = []
+
+    def add(self, weight: float, future: Mapping[str, Array], past: Mapping[str, Array], first_year: int) -> None:
+        def share(size: int) -> Any:
+            # Spread evenly over the draws, and so over the posterior's chains.
+            place = (np.arange(size) * _GOLDEN + 0.5) % 1
+            return (self.taken <= place) & (place < self.taken + weight)
+
+        self.futures.append({name: x[:, share(x.shape[1])] for name, x in future.items()})
+        # Posteriors differ in size, so each is first stretched to a common one.
+        picks = np.linspace(0, past["ssb"].shape[1] - 1, _MIXED).round().astype(int)[share(_MIXED)]
+        self.pasts.append({name: x[:, picks] for name, x in past.items()})
+        self.taken, self.first_year = self.taken + weight, first_year
+
+    def fans(self) -> xr.Dataset:
+        return _fans({name: np.concatenate([x[name] for x in self.futures], 1) for name in SERIES}, self.first_year)
+
+    def history(self) -> xr.Dataset:
+        years = min(len(x["ssb"]) for x in self.pasts)
+        return _history({name: np.hstack([x[name][-years:] for x in self.pasts]) for name in SERIES}, self.first_year)
+
+
+def _fans(trajectories: Mapping[str, Array], first_year: int) -> xr.Dataset:
     variables = {}
-    for name, values in projected.trajectories.items():
+    for name, values in trajectories.items():
+        examples = np.unique(np.linspace(0, values.shape[1] - 1, _EXAMPLES).astype(int))
         variables[name] = (("rule", "quantile", "year"), _quantiles(values.swapaxes(1, 2)).swapaxes(1, 2))
-        variables[f"{name}_example"] = (("rule", "example", "year"), values[:, :_EXAMPLES].copy())
-    return xr.Dataset(variables, {"quantile": list(QUANTILES), "year": case.first_year + np.arange(values.shape[2])})
+        variables[f"{name}_example"] = (("rule", "example", "year"), values[:, examples])
+    return xr.Dataset(variables, {"quantile": list(QUANTILES), "year": first_year + np.arange(values.shape[2])})
 
 
 def _quantiles(values: Array) -> Array:
@@ -127,14 +163,17 @@ def _quantiles(values: Array) -> Array:
     return np.sort(values, axis=-1)[..., np.round(np.multiply(QUANTILES, values.shape[-1] - 1)).astype(int)]
 
 
-def _history(scenario: Scenario, case: Case) -> xr.Dataset:
+def _past(scenario: Scenario, case: Case) -> dict[str, Array]:
     model = scenario.world(case).model
     past, points = model.history, model.reference_points
     series = (past.ssb, past.catch, over_fmsy(past.f, points["fmsy"]), over(past.ssb, points["ssbmsy"]))
-    variables = {
-        name: (("quantile", "year"), _quantiles(values).T) for name, values in zip(SERIES, series, strict=True)
-    }
-    return xr.Dataset(variables, {"quantile": list(QUANTILES), "year": past.years})
+    return dict(zip(SERIES, series, strict=True))
+
+
+def _history(past: Mapping[str, Array], first_year: int) -> xr.Dataset:
+    variables = {name: (("quantile", "year"), _quantiles(values).T) for name, values in past.items()}
+    years = np.arange(first_year - len(past["ssb"]), first_year)
+    return xr.Dataset(variables, {"quantile": list(QUANTILES), "year": years})
 
 
 def _drivers(scenario: Scenario, case: Case, projected: Projected) -> xr.Dataset:

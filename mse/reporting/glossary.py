@@ -1,0 +1,41 @@
+"""The report's terms, with this run's own thresholds."""
+
+from collections.abc import Iterable
+
+from mse.metrics import METRICS
+from mse.reporting.study import Study
+from mse.reporting.wording import heading
+
+
+def glossary(study: Study, metrics: Iterable[str]) -> dict[str, str]:
+    performance = study.run.performance
+    level = f"{performance.quasi_extinction:.0%} of the mean fitted spawning stock"
+    if performance.quasi_extinction_ssb is not None:
+        level = f"{performance.quasi_extinction_ssb:,g}, in the stock's units"
+    terms = {
+        "Harvest rule": "A recipe, agreed in advance, that turns each year's estimate of the stock into a catch.",
+        "Operating model": "One account of how the stock behaves, against which the rules are tested.",
+        "Reference set": "The plausible operating models. Objectives are judged on their weighted results.",
+        "Robustness model": "A what-if that tests the rules. It carries no weight in the verdict.",
+        "Draw, future": "One simulated future, with its own parameters and luck. Every rule faces the same ones. "
+        "A draw-year is one year of one future.",
+        "SSB": "Spawning stock: the biomass or number of mature fish; for salmon, the spawners.",
+        "F": "Fishing mortality: how hard the stock is fished. An F of 0.2 takes about 18% in a year.",
+        "MSY, Fmsy, SSBmsy": "Maximum sustainable yield, the greatest catch that can be taken year after year; the F "
+        "that gives it; and the spawning stock that results.",
+        "Limit": f"The spawning stock to stay above: here {performance.limit:g} times SSBmsy.",
+        "Quasi-extinction level": f"A spawning stock too small to count on recovery: here {level}.",
+        "Rebuilding target": f"Here {performance.rebuild_target:g} times SSBmsy.",
+        "Decline": f"Here a fall of {performance.decline:.0%} from the last fitted spawning stock.",
+        "Kobe zones": "Green: neither overfished (SSB below SSBmsy) nor overfishing (F above Fmsy). Yellow: overfished "
+        "only. Orange: overfishing only. Red: both.",
+        "Frontier": "The rules that no other beats on both yield and risk.",
+        "Regret": "The most mean yield that a rule gives up, against the best rule, in any one operating model.",
+        "Simulation noise": "Monte Carlo error: how far a number would move with other random futures. Numbers are "
+        "rounded to match. It says nothing of whether the models are right.",
+        "Prior": "What was assumed of a parameter before seeing the data. A prior-driven result rests on that "
+        "assumption more than on the data.",
+        "Stand-in reference points": "Substitutes for Fmsy, SSBmsy and MSY in a model that has none.",
+        "Unconverged fit": "The fitting did not settle, so its draws may misstate what the data say.",
+    }
+    return terms | {f"{heading(name)} ({name})": METRICS[name].definition for name in metrics}

@@ -1,0 +1,265 @@
+"""What a report shows of a run: some views of the stock, some rules, and their numbers. The rest stays unread."""
+
+import json
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from mse.choosing import decision_table, on_frontier
+from mse.metrics import METRICS
+from mse.pooling import own_years, pooled, pooled_yearly, pools, run_settings
+from mse_base.blocks import Array, Indices
+from mse_base.errors import InputError
+
+ALL_RULES_UP_TO = 20
+QUADRANTS = ("p_green", "p_yellow", "p_orange", "p_red")
+_YEARLY = (*QUADRANTS, "p_overfishing", "p_overfished")
+_SMALL_BYTES = 50e6
+
+
+@dataclass(frozen=True)
+class View:
+    """One scenario, or the weighted reference set of a pool that has several."""
+
+    place: int
+    label: str
+    scenario: int
+    """Its position along `scenario`; for a weighted set, that of its first model."""
+    weighted: bool
+    pool: str
+    stock: str
+    set: str
+    weight: float
+    units: str
+    first_year: int
+    caveats: str
+
+    @property
+    def decides(self) -> bool:
+        """Whether it is all of a reference set, over which objectives are judged."""
+        return self.weighted or self.weight == 1
+
+    @property
+    def role(self) -> str:
+        if self.weighted:
+            return "weighted reference set"
+        return f"{self.set} model" + (f", weight {self.weight:.0%}" if 0 < self.weight < 1 else "")
+
+    @property
+    def title(self) -> str:
+        return f"{self.label}: {self.role}"
+
+
+def spread(items: Any, most: int) -> Any:
+    """At most that many of an array's items, evenly spaced, with the first and the last."""
+    return items if len(items) <= most else items[np.linspace(0, len(items) - 1, most).round().astype(int)]
+
+
+class Study:
+    """Arrays are [view, rule, period] unless said otherwise, and rules are known by their position in the run."""
+
+    def __init__(self, results: xr.DataTree, scenarios: Sequence[int] | None = None) -> None:
+        self.results, self.run = results, run_settings(results)
+        self.metrics = results["metrics"].to_dataset()
+        self.rules: list[str] = self.metrics.rule.values.tolist()
+        self.periods = list(self.run.periods)
+        self.objectives, self.risk = self.run.performance.objectives, self.run.performance.main_risk
+        self.pools = pools(results)
+        fans = results["shortlist/fans"]
+        self.short = self.metrics.indexes["rule"].get_indexer(fans["rule"].values)
+        if scenarios is None:
+            scenarios = self.metrics.indexes["scenario"].get_indexer(fans["scenario"].values).tolist()
+        self.views = self._views(scenarios)
+        labels = self.metrics.pool.to_numpy()
+        judged = np.isin(labels, [view.pool for view in self.views if view.decides])
+        self.scenarios = np.union1d(scenarios, np.flatnonzero(judged))
+        """Those in view, and the others of their pools."""
+
+    def _views(self, scenarios: Iterable[int]) -> list[View]:
+        names = ("pool", "stock", "set", "weight", "units", "first_year", "caveats")
+        columns = {name: self.metrics[name].values.tolist() for name in ("scenario", *names)}
+        views: list[View] = []
+        for i in scenarios:
+            own = {name: columns[name][i] for name in names}
+            members = self.pools.get(own["pool"], ())
+            if len(members) > 1 and all(view.pool != own["pool"] for view in views):
+                tags = dict.fromkeys(tag for k in members for tag in columns["caveats"][k].split("; ") if tag)
+                whole = own | {"set": "reference", "weight": 1.0, "caveats": "; ".join(tags)}
+                views.append(View(len(views), own["pool"], int(members[0]), True, **whole))
+            views.append(View(len(views), columns["scenario"][i], i, False, **own))
+        return views
+
+    @cached_property
+    def leads(self) -> list[View]:
+        """The views that get an answer: each reference set, and each model of a pool that has none."""
+        return [view for view in self.views if view.decides or view.pool not in self.pools]
+
+    def attr(self, name: str) -> Any:
+        return json.loads(self.results.attrs[name])
+
+    def part(self, scenarios: Indices, rules: Any, metrics: Iterable[str], yearly: Iterable[str] = ()) -> xr.DataTree:
+        """A cut of the results that the pooling functions accept. Only a large `yearly` stays on disk."""
+        cut = {"scenario": scenarios, "rule": rules}
+        years = self.results["yearly"].to_dataset()[["p_below_limit", *yearly]].isel(cut)
+        names = list(dict.fromkeys([*metrics, "risk3", "risk3_se"]))
+        nodes = {
+            "/": xr.Dataset(attrs=self.results.attrs),
+            "metrics": self.metrics[names].isel(cut).compute(),
+            "yearly": years.compute() if years.nbytes < _SMALL_BYTES else years,
+        }
+        return xr.DataTree.from_dict(nodes)
+
+    def by_view(self, part: xr.DataTree) -> dict[str, Array]:
+        each, whole = part["metrics"].to_dataset(), pooled(part)
+        places = [
+            (whole, whole.indexes["pool"].get_loc(view.pool))
+            if view.weighted
+            else (each, each.indexes["scenario"].get_loc(view.label))
+            for view in self.views
+        ]
+        return {str(name): np.stack([node.variables[name].values[i] for node, i in places]) for name in each}
+
+    @cached_property
+    def swept(self) -> xr.DataTree:
+        """Every rule, in the few metrics that choosing needs."""
+        return self.part(self.scenarios, slice(None), ["mean_yield", self.risk, *(x.metric for x in self.objectives)])
+
+    @cached_property
+    def _scores(self) -> dict[str, Array]:
+        return self.by_view(self.swept)
+
+    def scores(self, metric: str) -> Array:
+        """One metric, for every rule."""
+        if metric not in self._scores:
+            self._scores.update(self.by_view(self.part(self.scenarios, slice(None), [metric])))
+        return self._scores[metric]
+
+    @cached_property
+    def margins(self) -> Array:
+        """[view, rule, objective]: how far each is on the right side of its bound."""
+        return self._by_objective("margin").astype(float)
+
+    @cached_property
+    def verdicts(self) -> Any:
+        """[view, rule, objective]"""
+        return self._by_objective("met").astype(bool)
+
+    def _by_objective(self, method: str) -> Any:
+        each = [getattr(x, method)(self.scores(x.metric)[..., self.periods.index(x.period)]) for x in self.objectives]
+        return np.stack(each, axis=-1) if each else np.empty((len(self.views), len(self.rules), 0))
+
+    @cached_property
+    def passes(self) -> Any:
+        """[view, rule]: whether all the objectives are met."""
+        return self.verdicts.all(axis=-1)
+
+    @cached_property
+    def _regrets(self) -> pd.Series:
+        return decision_table(self.swept).regret
+
+    def regret(self, view: View) -> Array | None:
+        """[rule], for a view that decides."""
+        return self._regrets.xs(view.pool).to_numpy() if view.decides else None
+
+    def frontier(self, view: View, period: int = 0, gain: str = "mean_yield", risk: str | None = None) -> Indices:
+        """The rules that none beats on both counts, from the safest on."""
+        gains, safety = (METRICS[x].good * self.scores(x)[view.place, :, period] for x in (gain, risk or self.risk))
+        rules = np.flatnonzero(on_frontier(gains, safety))
+        return rules[np.argsort(-safety[rules], kind="stable")]
+
+    def leader(self, view: View, among: Indices | None = None) -> int:
+        """The most yield within the objectives; else the least shortfall from them; without any, the least risk."""
+        rules = np.arange(len(self.rules)) if among is None else among
+        shortfall = self.scores(self.risk)[view.place, rules, 0]
+        if self.objectives:
+            # Probabilities share a scale; other shortfalls are taken relative to their bound.
+            scales = [1 if METRICS[x.metric].units == "probability" else abs(x.bound) or 1 for x in self.objectives]
+            misses = np.where(self.verdicts[view.place, rules], 0, -self.margins[view.place, rules])
+            shortfall = (misses / scales).sum(axis=-1)
+        return int(rules[np.lexsort((-self.scores("mean_yield")[view.place, rules, 0], shortfall))[0]])
+
+    def richest(self, view: View) -> int:
+        return int(self.scores("mean_yield")[view.place, :, 0].argmax())
+
+    @cached_property
+    def listed(self) -> Indices:
+        """The rules in tables: all of a few; else the short list and those that the answers name."""
+        if len(self.rules) <= ALL_RULES_UP_TO:
+            return np.arange(len(self.rules))
+        return np.union1d(self.short, [*map(self.leader, self.leads), self.richest(self.leads[0])])
+
+    def row(self, rule: int) -> int:
+        """A listed rule's place among them."""
+        return int(np.searchsorted(self.listed, rule))
+
+    @cached_property
+    def listed_part(self) -> xr.DataTree:
+        return self.part(self.scenarios, self.listed, map(str, self.metrics))
+
+    @cached_property
+    def detail(self) -> dict[str, Array]:
+        """Every metric and its error, for the listed rules."""
+        return self.by_view(self.listed_part)
+
+    @cached_property
+    def yearly(self) -> list[xr.Dataset]:
+        """For each view, the Kobe probabilities by (listed rule, year)."""
+        return self._kobe_years(self.listed)
+
+    def kobe_of(self, view: View, rules: Sequence[int]) -> xr.Dataset:
+        if np.isin(rules, self.listed).all():
+            return self.yearly[view.place].isel(rule=[self.row(rule) for rule in rules])
+        return self._kobe_years(np.array(rules))[view.place]
+
+    def _kobe_years(self, rules: Indices) -> list[xr.Dataset]:
+        part = self.part(self.scenarios, rules, (), _YEARLY)
+        part["yearly"] = part["yearly"].to_dataset()[list(_YEARLY)].compute()
+        return [
+            pooled_yearly(part, view.pool)
+            if view.weighted
+            else own_years(part["yearly"], int(np.searchsorted(self.scenarios, view.scenario)), self.run.years)
+            for view in self.views
+        ]
+
+    def stored(self, name: str, view: View) -> xr.Dataset | None:
+        """A view's share of a `shortlist` node, if it has one. `fans` and `history` come in its own years."""
+        by_pool = name in ("paired", "shapes")
+        name = f"pooled_{name}" if view.weighted and not by_pool else name
+        dim, label = ("pool", view.pool) if by_pool or view.weighted else ("scenario", view.label)
+        if name not in self.results["shortlist"]:
+            return None
+        node = self.results["shortlist"][name].to_dataset()
+        if label not in node.indexes[dim]:
+            return None
+        own = node.sel({dim: label})
+        return own.dropna("year", subset=["ssb"]) if "year" in own.dims else own
+
+    def course(self, name: str, view: View) -> xr.Dataset:
+        """As `stored`, for a chart that cannot do without."""
+        if (own := self.stored(name, view)) is None:
+            raise InputError(
+                f"{view.label}: the results hold no {name} for it. They are kept for the first "
+                f"{self.results['shortlist/fans'].sizes['scenario']} scenarios, and shapes only for a reference set. "
+                "Run a scenario with this one first."
+            )
+        return own
+
+    def levels(self, view: View, series: str) -> dict[str, float]:
+        """The reference lines of a fan chart. Each draw has its own, so those in the stock's units are medians."""
+        limit = self.run.performance.limit
+        if series in ("f_fmsy", "ssb_ssbmsy"):
+            return {"Fmsy": 1.0} if series == "f_fmsy" else {"SSBmsy": 1.0, "Limit": limit}
+        members = self.pools[view.pool] if view.weighted else [view.scenario]
+        points = self.results["reference_points"]["ssbmsy" if series == "ssb" else "msy"][members].to_numpy()
+        weights = np.repeat(self.metrics.weight.values[members] if view.weighted else 1.0, points.shape[1])
+        median = float(np.quantile(points.ravel(), 0.5, weights=weights, method="inverted_cdf"))
+        return {"Median SSBmsy": median, "Median limit": limit * median} if series == "ssb" else {"Median MSY": median}
+
+    def years(self, view: View, period: str) -> tuple[int, int]:
+        first, last = self.run.periods[period]
+        return view.first_year + first - 1, view.first_year + last - 1

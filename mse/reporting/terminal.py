@@ -1,0 +1,76 @@
+"""The risk table as text."""
+
+import textwrap
+
+import xarray as xr
+from rich.cells import cell_len, chop_cells
+
+from mse.reporting.answer import answers, close_calls
+from mse.reporting.study import Study, View
+from mse.reporting.wording import cell, count, goal, span
+
+WIDTH = 100
+_MOST_VIEWS = 8
+_COLUMNS = {
+    "p_overfishing": ("P(F >", "Fmsy)"),
+    "p_overfished": ("P(SSB <", "SSBmsy)"),
+    "p_green": ("", "P(green)"),
+    "risk3": ("", "risk3"),
+    "mean_yield": ("mean", "yield"),
+    "aav": ("", "AAV"),
+    "p_closed": ("", "closed"),
+}
+
+
+def risk_text(results: xr.DataTree) -> str:
+    """Each weighted reference set and then each model, over the whole projection."""
+    study = Study(results)
+    views = [*study.leads, *(view for view in study.views if view not in study.leads)][:_MOST_VIEWS]
+    lines = _wrap(f"{results.attrs['title']}: {count(study.run.draws, 'draw')}, {count(study.run.years, 'year')}")
+    for i, objective in enumerate(study.objectives, 1):
+        lines += _wrap(f"Objective {i}. {goal(study, views[0], objective)} ({objective})")
+    for view in views:
+        lines += ["", *_wrap(f"{view.title} ({span(study, view, 'all')}; yield in {view.units})")]
+        lines += _wrap(f"Caveats: {view.caveats}") if view.caveats else []
+        lines += _table(study, view)
+    lines += ["", f"risk3: the worst year's P(SSB < {study.run.performance.limit:g} SSBmsy). AAV: catch variability."]
+    if any(any(close_calls(study, view, rule)) for view in views for rule in study.listed):
+        lines.append("?: the verdict is within Monte Carlo error.")
+    if len(study.listed) < len(study.rules):
+        lines.append(f"This is a short list of {len(study.listed)} of the {len(study.rules):,} rules.")
+    if left := study.metrics.sizes["scenario"] - sum(not view.weighted for view in views):
+        lines.append(f"Not shown: {count(left, 'more scenario')}. See the report.")
+    for answer in answers(study):
+        if answer.view in views:
+            lines += ["", *_wrap(f"{answer.view.label}: " * (len(study.leads) > 1) + answer.headline)]
+    # Consoles in older code pages have no curly quotes.
+    return "\n".join(lines).replace("“", '"').replace("”", '"')
+
+
+def _printable(text: str) -> str:
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
+def _wrap(text: str) -> list[str]:
+    return textwrap.wrap(_printable(text), WIDTH, break_on_hyphens=False)
+
+
+def _table(study: Study, view: View) -> list[str]:
+    columns = [[*top, *(cell(study, view, rule, name) for rule in study.listed)] for name, top in _COLUMNS.items()]
+    if study.objectives:
+        columns.append(["", "objectives", *(_verdict(study, view, rule) for rule in study.listed)])
+    widths = [max(map(len, column)) + 2 for column in columns]
+    labels = ["", "rule", *(_printable(study.rules[rule]) for rule in study.listed)]
+    room = max(min(max(map(cell_len, labels)), WIDTH - sum(widths)), 4)
+    lines = []
+    for label, *cells in zip(labels, *columns, strict=True):
+        if cell_len(label) > room:  # it gets a line of its own, whole
+            lines, label = [*lines, *chop_cells(label, WIDTH)], ""
+        lines.append(label + " " * (room - cell_len(label)) + "".join(map(str.rjust, cells, widths)))
+    return [line.rstrip() for line in lines]
+
+
+def _verdict(study: Study, view: View, rule: int) -> str:
+    close = close_calls(study, view, rule)
+    failed = [f"{i + 1}{'?' * close[i]}" for i, met in enumerate(study.verdicts[view.place, rule]) if not met]
+    return f"FAIL {','.join(failed)}" if failed else f"pass{'?' * any(close)}"

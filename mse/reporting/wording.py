@@ -1,0 +1,151 @@
+"""Numbers and metrics as a manager reads them. The page, the terminal and the plots all round here."""
+
+from collections.abc import Iterable
+from math import floor, isfinite, log10
+
+import numpy as np
+
+from mse.metrics import METRICS, STOCK
+from mse.reporting.study import Study, View
+from mse.settings import Objective
+
+NOISE = 2
+"""A difference within this many standard errors could be chance."""
+_RATIO_ERROR = 0.005
+_PLAIN = {
+    "p_overfishing": "Overfishing",
+    "p_overfished": "Overfished",
+    "p_green": "Green zone",
+    "p_yellow": "Yellow zone",
+    "p_orange": "Orange zone",
+    "p_red": "Red zone",
+    "p_closed": "Fishery closed",
+    "p_quasi_extinction": "Quasi-extinction risk",
+    "p_decline": "Risk of decline",
+    "p_rebuilt": "Chance of rebuilding",
+    "mean_ssb": "Mean spawning stock",
+}
+_IN_SENTENCE = {
+    "p_overfishing": "share of years with overfishing",
+    "p_overfished": "share of years overfished",
+    "p_closed": "share of years closed",
+    "risk2": "risk of ever falling below the limit",
+    "risk3": "worst-year risk of being below the limit",
+    "risk1": "average risk of being below the limit",
+    "yield_msy": "yield / MSY",
+    **{f"p_{zone}": f"share of years in the {zone} zone" for zone in ("green", "yellow", "orange", "red")},
+}
+SERIES = {"ssb": "Spawning stock", "yield": "Yield", "f_fmsy": "F / Fmsy", "ssb_ssbmsy": "SSB / SSBmsy"}
+MATRICES = {
+    "p_not_overfishing": "No overfishing: P(F ≤ Fmsy)",
+    "p_not_overfished": "Not overfished: P(SSB ≥ SSBmsy)",
+    "p_green": "Both, the green zone: P(F ≤ Fmsy and SSB ≥ SSBmsy)",
+}
+
+
+def heading(metric: str) -> str:
+    return _PLAIN.get(metric, METRICS[metric].long_name)
+
+
+def phrase(metric: str) -> str:
+    return _IN_SENTENCE.get(metric, heading(metric).lower())
+
+
+def is_probability(metric: str) -> bool:
+    return METRICS[metric].units == "probability"
+
+
+def unit(metric: str, view: View) -> str:
+    return "%" if is_probability(metric) else METRICS[metric].units.replace(STOCK, view.units)
+
+
+def decimals(metric: str, value: float, error: float) -> int:
+    """Down to the first digit that noise could change, and never more than three significant ones.
+
+    Probabilities count in percent: whole ones, with a tenth for a small risk that is known that well.
+    """
+    if is_probability(metric):
+        return int(0 < value < 0.0995 and NOISE * error < 0.01)
+    if not value or not isfinite(value):
+        return 0
+    size = floor(log10(abs(value)))
+    if not isfinite(error):
+        return 1 - size
+    return max(min(2 - size, -floor(log10(NOISE * error))), -size) if error > 0 else 2 - size
+
+
+def rounded(value: float, places: int) -> str:
+    if not isfinite(value):
+        return "n/a"
+    if abs(value) >= 1e12 or places > 7:
+        return f"{value:.2g}"
+    return f"{round(value, places):,.{max(places, 0)}f}"
+
+
+def number(metric: str, value: float, error: float = float("nan")) -> str:
+    places = decimals(metric, value, error)
+    if not is_probability(metric):
+        return rounded(value, places)
+    shown = round(100 * value, places)
+    # Only what never or always happened reads as 0% or 100%.
+    if shown == 0 and value > 1e-12:
+        return f"<{10**-places:g}%"
+    return ">99%" if shown == 100 and value < 1 - 1e-12 else f"{shown:.{places}f}%"
+
+
+def noise(metric: str, error: float) -> str:
+    """How far a number could be off, to one digit; in percentage points for a probability."""
+    reach = NOISE * error * (100 if is_probability(metric) else 1)
+    if not isfinite(reach):
+        return "unknown"
+    return f"±{rounded(reach, -floor(log10(reach))) if reach > 1e-9 else 0}"
+
+
+def amount(metric: str, text: str, view: View) -> str:
+    """A number with its unit, for a sentence."""
+    return text if unit(metric, view) in ("%", "ratio") else f"{text} {unit(metric, view)}"
+
+
+def rounding_errors(study: Study, view: View, metric: str, period: int) -> list[float]:
+    """What each listed rule is rounded by: its own error, raised so that most of a column ends at one digit."""
+    errors = study.detail[f"{metric}_se"][view.place, :, period]
+    if is_probability(metric):
+        return errors.tolist()
+    least = _RATIO_ERROR if METRICS[metric].units == "ratio" else 0
+    return np.maximum(errors, max(np.sort(errors)[len(errors) // 2], least)).tolist()
+
+
+def cell(study: Study, view: View, rule: int, metric: str, period: str = "all") -> str:
+    k = study.periods.index(period)
+    value, error = study.detail[metric][view.place, :, k], rounding_errors(study, view, metric, k)
+    return number(metric, float(value[study.row(rule)]), error[study.row(rule)])
+
+
+def span(study: Study, view: View, period: str) -> str:
+    first, last = study.years(view, period)
+    return str(first) if first == last else f"{first}-{last}"
+
+
+def bound(objective: Objective, view: View) -> str:
+    text = f"{100 * objective.bound:g}%" if is_probability(objective.metric) else f"{objective.bound:,g}"
+    return f"{'at least' if objective.max is None else 'at most'} {amount(objective.metric, text, view)}"
+
+
+def goal(study: Study, view: View, objective: Objective) -> str:
+    text = f"{phrase(objective.metric)}: {bound(objective, view)}, over {span(study, view, objective.period)}"
+    return text[0].upper() + text[1:]
+
+
+def series_label(series: str, view: View) -> str:
+    return f"{SERIES[series]} ({view.units if series in ('ssb', 'yield') else 'ratio'})"
+
+
+def count(n: int, noun: str) -> str:
+    return f"{n:,} {noun}{'s' * (n != 1)}"
+
+
+def listing(items: Iterable[str], most: int = 6) -> str:
+    items = list(items)
+    if len(items) > most:
+        items = [*items[: most - 1], f"{len(items) - most + 1:,} others"]
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
