@@ -126,3 +126,15 @@ def override(defaults: Mapping[str, Prior], changes: Mapping[str, Mapping[str, A
         same = change.get("distribution", default["distribution"]) == default["distribution"]
         priors[name] = parse(Prior, {**default, **change} if same else change, file, f"priors.{name}")
     return priors
+
+
+def check_prior(name: str, prior: Prior, file: Path, length: int | None, lowest: float, highest: float) -> None:
+    """Refuse a prior that does not fit its parameter: `length` elements (None for a scalar), within these bounds."""
+    where = f"{file}: priors.{name}"
+    if prior.distribution == "dirichlet":
+        raise InputError(f"{where}: a dirichlet prior is for shares that sum to 1. Choose another distribution.")
+    if any(len(value) != length for value in prior.model_dump().values() if isinstance(value, list)):
+        raise InputError(f"{where}: give single numbers{f', or lists of {length}' if length else ', not lists'}.")
+    lower, upper = prior.marginal().support()
+    if np.any(lower < lowest) or np.any(upper > highest):
+        raise InputError(f"{where}: it must stay between {lowest:g} and {highest:g}. Set lower and upper.")

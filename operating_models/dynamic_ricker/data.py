@@ -1,5 +1,8 @@
 """A brood table, and the default priors."""
 
+from collections.abc import Mapping
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -10,7 +13,7 @@ from mse_base.limits import check_limit
 from mse_base.schema import Settings
 from operating_models.dynamic_ricker.options import Options
 from operating_models.family import Data
-from operating_models.priors import Prior
+from operating_models.priors import Prior, check_prior
 from operating_models.tables import TableSource, read_table
 
 MIN_BROODS = 7
@@ -102,6 +105,12 @@ def priors(data: Data, options: Options) -> dict[str, Prior]:
     if options.form != "level":
         chosen["b"] = Prior(distribution="half_normal", sigma=1 / float(data.observed.spawners.max()))
     return chosen
+
+
+def review_priors(data: Data, options: Options, chosen: Mapping[str, Prior], file: Path) -> list[str]:
+    for name, prior in chosen.items():
+        check_prior(name, prior, file, None, 0 if name in ("r", "q", "b") else -np.inf, np.inf)
+    return []
 
 
 def fmsy_parameters(options: Options) -> tuple[str, ...]:

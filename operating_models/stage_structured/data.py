@@ -1,6 +1,8 @@
 """Survey indices of three stages, the periods of mortality, and the default priors."""
 
 import math
+from collections.abc import Mapping
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,7 +14,7 @@ from mse_base.errors import InputError
 from mse_base.limits import check_limit
 from mse_base.schema import Settings
 from operating_models.family import Data
-from operating_models.priors import Prior
+from operating_models.priors import Prior, check_prior
 from operating_models.stage_structured.options import STAGES, Options
 from operating_models.tables import TableSource, read_table
 
@@ -57,12 +59,6 @@ def read(files: Files, options: Options) -> Data:
             f"No periods were given, so mortality is taken as constant from each of {periods}. "
             "Set periods to the years in which you think it changed."
         )
-    if not _start(observed)[1]:
-        warnings.append(
-            "The published priors on starting abundance do not suit these indices, so the defaults for "
-            "earlier_juveniles and earlier_adults are centred on the first surveys. The other defaults are for "
-            "winter skate: review them under [priors]."
-        )
     coords = {
         "year": years,
         "earlier_year": np.arange(first - options.recruitment_lag, first),
@@ -103,6 +99,23 @@ def priors(data: Data, options: Options) -> dict[str, Prior]:
         "earlier_juveniles": Prior(distribution="lognormal", mu=start[:2].tolist(), sigma=0.4 if published else 1),
         "earlier_adults": Prior(distribution="lognormal", mu=float(start[2]), sigma=0.3 if published else 1),
     }
+
+
+def review_priors(data: Data, options: Options, chosen: Mapping[str, Prior], file: Path) -> list[str]:
+    lengths = {
+        "recruitment_rate": None,
+        "transition": 2,
+        "earlier_juveniles": 2,
+        "earlier_adults": options.recruitment_lag,
+    }
+    for name, prior in chosen.items():
+        check_prior(name, prior, file, lengths.get(name, len(STAGES)), 0, 1 if name == "transition" else np.inf)
+    if _start(data.observed)[1] or chosen != priors(data, options):
+        return []
+    return [
+        "The published priors on starting abundance do not suit these indices, so those on earlier_juveniles and "
+        "earlier_adults are centred on the first surveys. The others are for winter skate: review them under [priors]."
+    ]
 
 
 def fmsy_parameters(options: Options) -> tuple[str, ...]:
