@@ -19,7 +19,7 @@ from operating_models.fitting import Fitter
 from operating_models.posterior import write_posterior
 
 FITS = Path(__file__).parent / "fits"
-SHIPPED_DRAWS = {"walleye": 2000}
+SHIPPED_DRAWS = {"walleye": 2000, "steelhead": 540, "chinook": 600}
 OBSERVATIONS = ("observed_data", "log_likelihood")
 
 

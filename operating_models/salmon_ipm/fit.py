@@ -25,22 +25,21 @@ _SHIFTED = ("alpha", "smolt_survival", "early_mean")
 
 def build(data: Data, options: Options, priors: dict[str, Prior]) -> pm.Model:
     lag = int(data.constant.age[0])
-    with pm.Model(
-        coords={name: values.to_numpy() for name, values in data.constant.coords.items()}, check_bounds=False
-    ) as model:
+    coords = {name: values.to_numpy() for name, values in data.constant.coords.items()}
+    with pm.Model(coords=coords, check_bounds=False) as model:
         year, cell = _data("by_year", layout.by_year(data)), _data("by_cell", layout.by_cell(data))
         p = {name: prior.variable(name, _DIMS.get(name)) for name, prior in priors.items() if name not in _SHIFTED}
 
         # Each series that measures the spawners: its values as log spawners, where it has any, and its variance.
         counts = [(year["ln_escapement"], year["has_escapement"], p["escapement_variance"])]
         if "smolts_per_spawner" in p:
-            counts.append(
-                (year["ln_smolts"] - pt.log(p["smolts_per_spawner"]), year["has_smolts"], p["smolt_variance"])
-            )
+            ln_parents = year["ln_smolts"] - pt.log(p["smolts_per_spawner"])
+            counts.append((ln_parents, year["has_smolts"], p["smolt_variance"]))
         measurements = [(values, seen / variance) for values, seen, variance in counts]
         ln_spawners, logit = coordinates.spawners_and_harvest(year, measurements, options.catch_variance)
         mortality = year["fished"] * pt.softplus(logit)
         ln_run = ln_spawners + mortality
+        # Catch over spawners is h / (1 - h), and a uniform h has the density h (1 - h) in its logit.
         counts.append((year["ln_catch"] - logit, year["has_catch"], options.catch_variance))
         pm.Potential("counts", sum(_normal(values - ln_spawners, seen, variance) for values, seen, variance in counts))
         pm.Potential("harvest_rates", pt.sum(year["fished"] * logit - 2 * mortality))
@@ -132,7 +131,8 @@ def _recruitment(productivity: Any, informed: Any, p: Tensors, priors: dict[str,
     if options.errors in ("ar1", "arma11"):
         series, level = series - phi * pt.concatenate([[0.0], series[:-1]]), level - phi * (1 - echo)
     if options.errors in ("ma1", "arma11"):
-        echo = pt.concatenate([[1.0], (-p.get("theta", phi)) ** np.arange(1, size)])
+        ma = p["theta" if options.errors == "arma11" else "phi"]
+        echo = pt.concatenate([[1.0], (-ma) ** np.arange(1, size)])
         series, level = (pt.signal.convolve1d(values, echo, mode="full")[:size] for values in (series, level))
     precision = 1 - phi**2 + phi**2 * pt.sum(informed * echo**2)
 

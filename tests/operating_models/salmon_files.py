@@ -23,6 +23,9 @@ REFERENCES = {
     "steelhead_ma1": "steelhead_ma1",
     "chinook_published": "chinook_ma1_published_priors",
 }
+KNOWN_MISS = "range of smolt_survival"
+"""JAGS mixed slowly along the ridge of survival and capacity, and the exact range is 1.24 times its own. So a sample
+falls on either side of the limit. `test_salmon_shipped.py` checks that range against quadrature."""
 
 
 def tables_of(stock=SMALL, seed=0):
@@ -49,6 +52,5 @@ def disagreements(draws, reference_dir, example):
     for label, (_, lower, median, upper, _) in reference.items():
         quartiles = np.quantile(ours[label], [0.25, 0.5, 0.75])
         shift, width = (quartiles[1] - median) / (upper - lower), (quartiles[2] - quartiles[0]) / (upper - lower)
-        if abs(shift) > 0.25 or abs(width - 1) > 0.25:
-            found[label] = (shift, width)
-    return found
+        found |= {f"median of {label}": shift, f"range of {label}": width - 1}
+    return {what: miss for what, miss in found.items() if abs(miss) > 0.25}
