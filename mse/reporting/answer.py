@@ -59,7 +59,8 @@ def _name(study: Study, rule: int) -> str:
 
 
 def _yield(study: Study, view: View, rule: int) -> str:
-    return f"{amount('mean_yield', cell(study, view, rule, 'mean_yield'), view)} a year"
+    text = cell(study, view, rule, "mean_yield")
+    return "nothing" if text == "0" else f"{amount('mean_yield', text, view)} a year"
 
 
 def _misses(study: Study, view: View, rule: int) -> str:
@@ -173,7 +174,7 @@ def _robustness(study: Study, view: View) -> str:
         return f"The {phrase(study.risk)} of {name} is highest in the model “{worst.label}”, at {risk}."
     failing = [x for x in others if not study.passes[x.place, rule]]
     if not failing:
-        return f"{name} meets the objectives in each of the {count(len(others), 'model')} shown, taken singly."
+        return f"Taking the models singly, {name} passes in {listing(f'“{x.label}”' for x in others)}."
     worst = min(failing, key=lambda x: study.margins[x.place, rule].min())
     text = (
         f"Taking the models singly, {name} falls short in {listing(f'“{x.label}”' for x in failing)}. "
@@ -181,9 +182,9 @@ def _robustness(study: Study, view: View) -> str:
     )
     everywhere = np.flatnonzero(study.passes[[x.place for x in (view, *others)]].all(axis=0))
     if not len(everywhere):
-        return f"{text} No rule meets the objectives in every model."
+        return f"{text} No rule passes in every model."
     best = everywhere[study.scores("mean_yield")[view.place, everywhere, 0].argmax()]
-    return f"{text} Of the rules that meet the objectives in every model, {_name(study, best)} yields the most."
+    return f"{text} Of the rules that pass in every model, {_name(study, best)} yields the most."
 
 
 def _status(study: Study, view: View) -> str:
@@ -209,7 +210,7 @@ def _driver(study: Study, view: View) -> str:
         return ""
     side = "lower" if top.correlation < 0 else "higher"
     return (
-        f"Under “{label}” in the model “{model.label}”, uncertainty about “{top.parameter.item()}” explains "
+        f"Under “{label}” in the model “{model.label}”, uncertainty in the parameter “{top.parameter.item()}” explains "
         f"{float(top.explained):.0%} of how risk varies between futures: the {side} it is, the greater the risk."
     )
 

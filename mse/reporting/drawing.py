@@ -13,9 +13,20 @@ from matplotlib.patches import Patch, Rectangle
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from mse.reporting import wording
-from mse.reporting.courses import fan_top, kobe_limits, matrix_years
+from mse.reporting.courses import fan_top, kobe_limits, matrix_years, shape_top
 from mse.reporting.grids import Grid
-from mse.reporting.palette import BLUE, GREY, INK, MARKERS, RULE_COLOURS, SHADES, VERMILION, ZONE_NAMES, ZONES
+from mse.reporting.palette import (
+    BLUE,
+    GREY,
+    INK,
+    MARKERS,
+    RULE_COLOURS,
+    SHADES,
+    VERMILION,
+    ZONE_NAMES,
+    ZONE_PLACES,
+    ZONES,
+)
 from mse.reporting.study import Study, View, spread
 from mse.reporting.tables import kobe_matrices
 
@@ -57,7 +68,7 @@ def _axis(metric: str, view: View) -> str:
 
 def _percent(axis: Any, metric: str) -> None:
     if wording.is_probability(metric):
-        axis.set_major_formatter(PercentFormatter(1))
+        axis.set_major_formatter(lambda x, _: f"{round(100 * x, 8):g}%")
 
 
 def _whole_years(ax: Axes) -> None:
@@ -72,8 +83,6 @@ def kobe_phase(ax: Axes, study: Study, view: View, rules: Sequence[int], year: i
     corners = {"p_green": (1, 0), "p_yellow": (0, 0), "p_orange": (1, 1), "p_red": (0, 1)}
     for zone, (x, y) in corners.items():
         ax.add_patch(Rectangle((x, y), right if x else 1, top if y else 1, color=ZONES[zone], alpha=0.25, lw=0))
-        place = {"ha": "right" if x else "left", "va": "top" if y else "bottom", "transform": ax.transAxes}
-        ax.text(0.01 + 0.98 * x, 0.01 + 0.98 * y, ZONE_NAMES[zone].replace(": ", ":\n"), size=8, color=INK, **place)
     xs, ys = np.minimum(history.ssb_ssbmsy.values[2], right), np.minimum(history.f_fmsy.values[2], top)
     (past,) = ax.plot(xs, ys, ".-", color=GREY, lw=1, clip_on=False)
     for i in {0, len(xs) - 1}:
@@ -82,12 +91,12 @@ def kobe_phase(ax: Axes, study: Study, view: View, rules: Sequence[int], year: i
     for rule, x, y in zip(rules, ends.ssb_ssbmsy.values, ends.f_fmsy.values, strict=True):
         x, y, style = np.minimum(x, right), np.minimum(y, top), _style(study, rule)
         ax.plot([x[1], x[3], np.nan, x[2], x[2]], [y[2], y[2], np.nan, y[1], y[3]], color=style["color"], lw=1)
-        (point,) = ax.plot(x[2], y[2], ls="", ms=8, mec="white", zorder=4, clip_on=False, **style)
+        (point,) = ax.plot(x[2], y[2], ls="", ms=8, mec="white", mew=0.5, zorder=4, clip_on=False, **style)
         entries.append((point, study.rules[rule]))
     ax.set(xlim=(0, right), ylim=(0, top))
     title = f"Where each rule leaves the stock in {year} (median and middle half of futures)"
     _label(ax, title, view, "Spawning stock, SSB / SSBmsy (ratio)", "Fishing pressure, F / Fmsy (ratio)")
-    _legend(ax, entries)
+    _legend(ax, entries + [(Patch(color=ZONES[zone], alpha=0.3, lw=0), text) for zone, text in ZONE_PLACES.items()])
 
 
 def kobe_shares(ax: Axes, study: Study, view: View, rule: int) -> None:
@@ -135,9 +144,11 @@ def fan(ax: Axes, study: Study, view: View, rule: int, series: str) -> None:
         (Patch(color=BLUE, alpha=alpha, lw=0), f"{share}% of futures") for share, alpha in ((50, 0.4), (90, 0.15))
     ]
     entries.append((ax.plot(fans.year, fans[f"{series}_example"].T, color=INK, lw=0.5, alpha=0.7)[0], "Single futures"))
-    for (name, level), dashes in zip(study.levels(view, series).items(), ("--", ":"), strict=False):
+    levels = study.levels(view, series)
+    for (name, level), dashes in zip(levels.items(), ("--", ":"), strict=False):
         entries.append((ax.axhline(level, color=VERMILION, ls=dashes, lw=1.2), name))
-    ax.set(xlim=(history.year[0], years[-1]), ylim=(0, fan_top(series, past, future)))
+    ax.ticklabel_format(axis="y", scilimits=(-6, 9))
+    ax.set(xlim=(history.year[0], years[-1]), ylim=(0, fan_top(series, past, future, min(levels.values()))))
     _whole_years(ax)
     _label(ax, f"{wording.SERIES[series]} under {study.rules[rule]}", view, "Year", wording.series_label(series, view))
     _legend(ax, entries)
@@ -197,8 +208,8 @@ def rule_shapes(ax: Axes, study: Study, view: View, rules: Sequence[int]) -> Non
         (line,) = ax.plot(shapes.stock_size, rate, markevery=(i, 12), ms=5, lw=1.3, **_style(study, rule))
         entries.append((line, study.rules[rule]))
     ax.set_xlim(left=0)
-    ax.set_ylim(bottom=0)
-    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    ax.set_ylim(0, shape_top(shapes.rate.sel(rule=[study.rules[i] for i in rules]).to_numpy()))
+    _percent(ax.yaxis, "p_green")
     title = "What each rule advises, before limits on change"
     _label(ax, title, view, f"Estimated stock size ({view.units})", "Share of the fishable stock taken (%)")
     _legend(ax, entries)

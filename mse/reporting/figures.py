@@ -55,12 +55,13 @@ def _charts(study: Study) -> dict[str, Chart]:
     """Every chart for the first stock, and the two main ones for each further stock."""
     charts: dict[str, Chart] = {}
     rules, views = study.short.tolist(), first_of_each_stock(study)
+    period = next((x.period for x in study.objectives if x.metric == study.risk), "all")
     for i, view in enumerate(views, 1):
         suffix, last = f"_{i}" * (i > 1), study.years(view, "all")[1]
         own = {"study": study, "view": view, "rules": rules}
         charts[f"kobe_phase{suffix}"] = partial(drawing.kobe_phase, **own, year=last)
         charts[f"trade_off{suffix}"] = partial(
-            drawing.trade_off, **own, gain="mean_yield", risk=study.risk, period="all"
+            drawing.trade_off, **own, gain="mean_yield", risk=study.risk, period=period
         )
     view = views[0]
     own = {"study": study, "view": view}
@@ -72,7 +73,6 @@ def _charts(study: Study) -> dict[str, Chart]:
     if study.stored("shapes", view) is not None:
         charts["rule_shapes"] = partial(drawing.rule_shapes, **own, rules=rules)
     if sum(other.pool == view.pool for other in study.views) > 1:
-        period = next((x.period for x in study.objectives if x.metric == study.risk), "all")
         charts["robustness"] = partial(drawing.robustness, **own, rules=rules, metric=study.risk, period=period)
     for grid in grids(study)[:1]:
         for metric in ("mean_yield", study.risk):

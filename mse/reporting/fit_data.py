@@ -13,17 +13,22 @@ from mse.reporting.study import spread
 from operating_models.family import has_part, part
 from operating_models.posterior import Posterior
 
-_MOST_DRAWS = 600
+_MOST_DRAWS = 1000
 _TIME = {"year": "Year", "survey": "Year", "brood_year": "Brood year"}
 _NO_DATA = (
     "This file holds no observations: shipped posteriors leave them out, and imported ones may have none. "
-    "Run `mse fit` on the data to see them against the fit."
+    "Run “mse fit” on the data to see them against the fit."
 )
 
 
 def data_sections(posterior: Posterior, units: str) -> list[Section]:
     fits, residuals = [], []
-    for name, observed, expected in _pairs(posterior):
+    try:
+        pairs = list(_pairs(posterior))
+    except AttributeError as error:  # an import need not hold the states that the data measure
+        text = f"The file holds data, but not the fitted values to set against them: it lacks '{error.name}'."
+        return [Section("data", "Data against fit", text)]
+    for name, observed, expected in pairs:
         time = next(str(dim) for dim in observed.dims if dim in _TIME)
         observed, expected = observed.transpose(time, ...), expected.transpose(time, ..., "sample")
         if "age" in observed.dims:
@@ -60,10 +65,7 @@ def _pairs(posterior: Posterior) -> Iterator[tuple[str, xr.DataArray, xr.DataArr
     if not observed.data_vars or not has_part(posterior.family, "observation"):
         return
     few = draws.isel(draw=spread(np.arange(draws.sizes["draw"]), max(_MOST_DRAWS // draws.sizes["chain"], 1)))
-    try:
-        expected = part(posterior.family, "observation").expected(few, posterior.data, posterior.options)
-    except (AttributeError, KeyError):  # an import need not hold the states that the data measure
-        return
+    expected = part(posterior.family, "observation").expected(few, posterior.data, posterior.options)
     for name, values in expected.items():
         if name in observed and observed[name].notnull().any() and {"chain", "draw"} <= set(values.dims):
             seen, fitted = xr.align(observed[name], values.stack(sample=("chain", "draw")))

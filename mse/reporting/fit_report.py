@@ -106,8 +106,8 @@ def _status(model: OperatingModel) -> Section:
         ("Spawning stock", f"SSB ({units})", past.ssb, None, np.inf),
         ("Catch", f"Catch ({units})", past.catch, None, np.inf),
         ("Fishing mortality", "F (per year)", past.f, None, np.inf),
-        ("Stock status; overfished below the line", "SSB / SSBmsy (ratio)", status, 1.0, np.inf),
-        ("Fishing pressure; overfishing above the line", "F / Fmsy (ratio)", pressure, 1.0, _MOST_F),
+        ("Overfished below the line", "SSB / SSBmsy (ratio)", status, 1.0, np.inf),
+        ("Overfishing above the line", "F / Fmsy (ratio)", pressure, 1.0, _MOST_F),
     )
     panels = tuple(panel(title, "Year", label, partial(_course, past.years, *rest)) for title, label, *rest in series)
     values = {

@@ -6,6 +6,20 @@ from mse.metrics import METRICS
 from mse.reporting.study import Study
 from mse.reporting.wording import heading
 
+_BEHIND = {
+    **dict.fromkeys(("risk1", "risk2", "risk3"), ("Limit", "SSBmsy")),
+    **dict.fromkeys(("p_green", "p_yellow", "p_orange", "p_red"), ("Kobe zones",)),
+    "p_quasi_extinction": ("Quasi-extinction level",),
+    "p_rebuilt": ("Rebuilding target", "SSBmsy"),
+    "p_decline": ("Decline",),
+}
+
+
+def key_terms(study: Study) -> list[str]:
+    """Those that a reader needs for the answer itself."""
+    metrics = [x.metric for x in study.objectives] or [study.risk]
+    return list(dict.fromkeys(term for metric in metrics for term in _BEHIND.get(metric, ())))
+
 
 def glossary(study: Study, metrics: Iterable[str]) -> dict[str, str]:
     performance = study.run.performance
@@ -21,8 +35,8 @@ def glossary(study: Study, metrics: Iterable[str]) -> dict[str, str]:
         "A draw-year is one year of one future.",
         "SSB": "Spawning stock: the biomass or number of mature fish; for salmon, the spawners.",
         "F": "Fishing mortality: how hard the stock is fished. An F of 0.2 takes about 18% in a year.",
-        "MSY, Fmsy, SSBmsy": "Maximum sustainable yield, the greatest catch that can be taken year after year; the F "
-        "that gives it; and the spawning stock that results.",
+        "MSY, Fmsy": "Maximum sustainable yield, the greatest catch that can be taken year after year, and its F.",
+        "SSBmsy": "The spawning stock that gives the greatest lasting yield, or a stand-in where a model has none.",
         "Limit": f"The spawning stock to stay above: here {performance.limit:g} times SSBmsy.",
         "Quasi-extinction level": f"A spawning stock too small to count on recovery: here {level}.",
         "Rebuilding target": f"Here {performance.rebuild_target:g} times SSBmsy.",
@@ -38,4 +52,6 @@ def glossary(study: Study, metrics: Iterable[str]) -> dict[str, str]:
         "Stand-in reference points": "Substitutes for Fmsy, SSBmsy and MSY in a model that has none.",
         "Unconverged fit": "The fitting did not settle, so its draws may misstate what the data say.",
     }
-    return terms | {f"{heading(name)} ({name})": METRICS[name].definition for name in metrics}
+    return terms | {
+        f"{heading(name)} ({name})": METRICS[name].definition.replace("`decline`", "that decline") for name in metrics
+    }

@@ -3,11 +3,13 @@
 from pathlib import Path
 from typing import Any
 
+import h5netcdf
+import h5py
 import numpy as np
 import xarray as xr
 
 MOST_BYTES = 300e6
-_INT32 = np.iinfo(np.int32)
+_INT32 = np.iinfo(np.int32).max
 
 
 def too_large(results: xr.DataTree) -> dict[str, str]:
@@ -20,32 +22,39 @@ def too_large(results: xr.DataTree) -> dict[str, str]:
 
 
 def write_netcdf(results: xr.DataTree, path: Path) -> None:
+    """One variable at a time through h5netcdf, which takes half as long as `to_netcdf` for so many small ones."""
     left_out = too_large(results)
-    nodes = {node.path: _plain(node.to_dataset()) for node in results.subtree if node.path not in left_out}
     # `source` holds a path on the machine that ran it, and this file gets passed around.
-    nodes["/"].attrs.pop("source", None)
-    if left_out:
-        nodes["/"].attrs["left_out"] = " ".join(left_out.values())
-    xr.DataTree.from_dict(nodes).to_netcdf(path, engine="h5netcdf")
+    attrs = {name: value for name, value in results.attrs.items() if name != "source"}
+    with h5netcdf.File(path, "w") as file:
+        _describe(file, attrs | ({"left_out": " ".join(left_out.values())} if left_out else {}))
+        for node in results.descendants:
+            if node.path not in left_out:
+                _fill(file.create_group(node.path), node.to_dataset())
 
 
-def _plain(node: xr.Dataset) -> xr.Dataset:
+def _fill(group: Any, node: xr.Dataset) -> None:
+    _describe(group, node.attrs)
+    group.dimensions = dict(node.sizes)
+    labels = [str(name) for name in node.coords if name not in node.dims]
+    for name in (*node.coords, *node.data_vars):
+        variable = node.variables[name]
+        values = _plain(variable.to_numpy())
+        stored = group.create_variable(name, variable.dims, values.dtype, data=values)
+        own = [label for label in labels if set(node.variables[label].dims) <= set(variable.dims)]
+        _describe(stored, variable.attrs | ({"coordinates": " ".join(own)} if own and name in node.data_vars else {}))
+
+
+def _plain(values: np.ndarray) -> np.ndarray:
     """R has no 64-bit integers, and NetCDF no booleans."""
-    coords = {name: _narrow(node.variables[name]) for name in node.coords}
-    variables = {name: _narrow(node.variables[name]) for name in node.data_vars}
-    return xr.Dataset(variables, coords, {name: _attribute(value) for name, value in node.attrs.items()})
+    if values.dtype.kind in "biu":
+        return values.astype(np.int32 if np.abs(values.astype(float)).max() <= _INT32 else float)
+    return values.astype(h5py.string_dtype()) if values.dtype.kind in "OTU" else values
 
 
-def _narrow(variable: xr.Variable) -> xr.Variable:
-    values = variable.data
-    if variable.dtype.kind in "biu":
-        values = values.astype(np.int32 if np.abs(values.astype(float)).max() <= _INT32.max else float)
-    elif variable.dtype.kind in "OTU":
-        values = np.asarray(values, object)
-    return xr.Variable(variable.dims, values, variable.attrs)
-
-
-def _attribute(value: Any) -> Any:
-    if isinstance(value, int | np.integer):
-        return np.int32(value) if abs(value) <= _INT32.max else str(value)
-    return value
+def _describe(target: Any, attrs: Any) -> None:
+    stored = target.attrs
+    for name, value in attrs.items():
+        if isinstance(value, int | np.integer):
+            value = np.int32(value) if abs(value) <= _INT32 else str(value)
+        stored[name] = value

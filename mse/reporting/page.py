@@ -12,7 +12,7 @@ from harvest_rules.registry import RULES
 from mse.metrics import METRICS
 from mse.reporting import wording
 from mse.reporting.answer import Answer, close_calls, yield_given_up
-from mse.reporting.glossary import glossary
+from mse.reporting.glossary import glossary, key_terms
 from mse.reporting.page_data import PageData
 from mse.reporting.palette import RULE_COLOURS
 from mse.reporting.rendering import render
@@ -38,6 +38,7 @@ def report_page(study: Study, found: list[Answer], notes: list[str]) -> str:
         rules=_rules(study, tables),
         models=_models(study, tables),
         glossary=glossary(study, METRICS),
+        key_terms=key_terms(study),
         scenario=scenario if len(scenario) < _MOST_CHARACTERS else "",
         hashes=list(study.attr("input_hashes").items())[:_MOST_ENTRIES],
         credits=study.attr("credits"),
@@ -46,10 +47,10 @@ def report_page(study: Study, found: list[Answer], notes: list[str]) -> str:
 
 
 def _summary(study: Study, view: View) -> list[dict[str, Any]]:
-    """The listed rules: those that pass first, each group by yield."""
+    """The listed rules: the answer's first, then those that pass and those that fail, by yield."""
     yields, passes = study.scores("mean_yield")[view.place, study.listed, 0], study.passes[view.place, study.listed]
     rows = []
-    for i in np.lexsort((-yields, ~passes)):
+    for i in np.lexsort((-yields, ~passes, study.listed != study.leader(view))):
         rule = study.listed[i]
         judged = zip(study.objectives, study.verdicts[view.place, rule], close_calls(study, view, rule), strict=True)
         rows.append(

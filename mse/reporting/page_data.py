@@ -7,7 +7,7 @@ import numpy as np
 from mse.metrics import METRICS
 from mse.reporting import palette, wording
 from mse.reporting.answer import close_calls
-from mse.reporting.courses import fan_top, kobe_limits, matrix_years
+from mse.reporting.courses import fan_top, kobe_limits, matrix_years, shape_top
 from mse.reporting.grids import Grid, grids
 from mse.reporting.study import QUADRANTS, Study, View, spread
 from mse.reporting.tables import kobe_matrices
@@ -67,6 +67,7 @@ class PageData:
             "risk": study.risk,
             "objectives": [{"metric": x.metric, "period": x.period, "bound": x.bound} for x in study.objectives],
             "zones": {zone: {"colour": x, "name": palette.ZONE_NAMES[zone]} for zone, x in palette.ZONES.items()},
+            "zonePlaces": palette.ZONE_PLACES,
             "shades": list(palette.SHADES.items()),
             "matrices": wording.MATRICES,
             "views": [self._view(view) for view in study.views],
@@ -163,13 +164,16 @@ class PageData:
         series = {}
         for name in _FANS:
             before, after = history[name].to_numpy(), fans[name].to_numpy()
+            levels = study.levels(view, name)
             series[name] = {
                 "label": wording.series_label(name, view),
                 "history": _short(before[:, past], 3),
                 "bands": by_rule(after[..., drawn]),
                 "examples": by_rule(fans[f"{name}_example"].to_numpy()[..., drawn]),
-                "tops": _short([fan_top(name, before, after[i]) if i >= 0 else 0 for i in places]),
-                "levels": {key: _short(level) for key, level in study.levels(view, name).items()},
+                "tops": _short(
+                    [fan_top(name, before, after[i], min(levels.values())) if i >= 0 else 0 for i in places]
+                ),
+                "levels": {key: _short(level) for key, level in levels.items()},
             }
         phases = []
         for period in self.periods:
@@ -190,4 +194,4 @@ class PageData:
             return None
         places = shapes.indexes["rule"].get_indexer([self.study.rules[rule] for rule in self.study.listed])
         rates = [_short(shapes.rate.to_numpy()[i], 3) if i >= 0 else None for i in places]
-        return {"sizes": _short(shapes.stock_size), "rates": rates}
+        return {"sizes": _short(shapes.stock_size), "rates": rates, "top": shape_top(shapes.rate.to_numpy())}

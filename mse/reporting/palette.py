@@ -10,5 +10,11 @@ ZONE_NAMES = {
     "p_orange": "Orange: overfishing",
     "p_red": "Red: both",
 }
+ZONE_PLACES = {
+    "p_red": "Top left: overfished, with overfishing",
+    "p_orange": "Top right: overfishing",
+    "p_yellow": "Bottom left: overfished",
+    "p_green": "Bottom right: healthy",
+}
 SHADES = {50: "#E3EEF7", 60: "#BCD7EC", 70: "#85B8DC", 80: "#2F76B0", 90: "#0B4479"}
 """The Kobe II strategy matrix, by the least percentage of each band."""

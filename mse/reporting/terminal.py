@@ -10,7 +10,7 @@ from mse.reporting.study import Study, View
 from mse.reporting.wording import cell, count, goal, span
 
 WIDTH = 100
-_MOST_VIEWS = 8
+_MOST_VIEWS, _ESSENTIAL = 8, 5
 _COLUMNS = {
     "p_overfishing": ("P(F >", "Fmsy)"),
     "p_overfished": ("P(SSB <", "SSBmsy)"),
@@ -55,12 +55,17 @@ def _wrap(text: str) -> list[str]:
     return textwrap.wrap(_printable(text), WIDTH, break_on_hyphens=False)
 
 
+def _widths(columns: list[list[str]]) -> list[int]:
+    return [max(map(len, column)) + 2 for column in columns]
+
+
 def _table(study: Study, view: View) -> list[str]:
     columns = [[*top, *(cell(study, view, rule, name) for rule in study.listed)] for name, top in _COLUMNS.items()]
-    if study.objectives:
-        columns.append(["", "objectives", *(_verdict(study, view, rule) for rule in study.listed)])
-    widths = [max(map(len, column)) + 2 for column in columns]
+    verdicts = [["", "objectives", *(_verdict(study, view, rule) for rule in study.listed)]] if study.objectives else []
     labels = ["", "rule", *(_printable(study.rules[rule]) for rule in study.listed)]
+    if max(map(cell_len, labels)) + sum(_widths(columns + verdicts)) > WIDTH:
+        columns = columns[:_ESSENTIAL]
+    widths = _widths(columns := columns + verdicts)
     room = max(min(max(map(cell_len, labels)), WIDTH - sum(widths)), 4)
     lines = []
     for label, *cells in zip(labels, *columns, strict=True):

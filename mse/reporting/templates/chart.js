@@ -19,13 +19,13 @@ let chartCount = 0;
 class Chart {
   // An axis is {label, range}, and may have format, years, most (its highest tick) or ticks as [place, text].
   constructor({ title, width, height, x, y }) {
-    Object.assign(this, { left: 54, right: width - 12, top: 8, bottom: height - 38, xRange: x.range, yRange: y.range });
+    Object.assign(this, { left: 60, right: width - 12, top: 8, bottom: height - 38, xRange: x.range, yRange: y.range });
     const clip = `clip${chartCount++}`;
     const area = { x: this.left, y: this.top, width: this.right - this.left, height: this.bottom - this.top };
     this.marks = svg("g", { "clip-path": `url(#${clip})` });
     this.labels = svg("g");
     this.taken = [];
-    const across = this.ticksOf(x, area.width / 55).map(([place, text]) => [
+    const across = this.ticksOf(x, area.width / 60).map(([place, text]) => [
       svg("path", { d: `M${this.x(place)} ${this.bottom}v4`, stroke: GREY }),
       svg("text", { x: Math.min(this.x(place), width - 3.5 * text.length), y: this.bottom + 16, "text-anchor": "middle" }, text),
     ]);
@@ -90,7 +90,7 @@ class Chart {
       cx >= this.left && cx <= this.right + 3 && cy >= this.top + 1 && cy <= this.bottom &&
       this.taken.every(([tx, ty]) => Math.hypot(cx - tx, cy - ty) >= 19);
     const spiral = Array.from({ length: 150 }, (_, i) => {
-      const reach = i && 16 + 5 * Math.sqrt(i);
+      const reach = i && 20 + 4 * Math.sqrt(i);
       return [px + reach * Math.cos(2.4 * i), py + reach * Math.sin(2.4 * i)];
     });
     const [cx, cy] = spiral.find(free) || [px, py];

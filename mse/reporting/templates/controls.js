@@ -48,8 +48,10 @@ function choose(wanted) {
 
 show(byId("period"), data.periods.map((_, i) => html("option", { value: i })));
 show(byId("rule-boxes"), boxes.map((box, rule) => html("label", {}, box, " ", ruleName(rule))));
-show(byId("robustness-metric"), Object.entries(data.metrics).map(([name, { heading }]) => html("option", { value: name }, heading)));
-byId("robustness-metric").value = data.risk;
+show(byId("robustness-metric"),
+  data.objectives.map(({ metric }, i) => html("option", { value: i }, `Objective: ${data.metrics[metric].heading}`)),
+  Object.entries(data.metrics).map(([name, { heading }]) => html("option", { value: name }, heading)));
+if (!data.objectives.length) byId("robustness-metric").value = data.risk;
 byId("explore").hidden = false;
 byId("explore").addEventListener("change", draw);
 byId("all-rules").onclick = () => choose(() => true);

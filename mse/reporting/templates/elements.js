@@ -20,14 +20,17 @@ function show(target, ...children) {
   filled(target, {}, children);
 }
 
+// A long label may break before its settings.
+const breakable = (label) => html("span", {}, label.split(/(?=\()/).map((part, i) => [i > 0 && html("wbr"), part]));
+
 function ruleName(rule) {
   const { label, colour } = data.rules[rule];
-  return [html("span", { class: "badge", style: `background: ${colour}` }, rule + 1), label];
+  return html("span", { class: "rule" }, html("span", { class: "badge", style: `background: ${colour}` }, rule + 1), breakable(label));
 }
 
 const passes = (view, rule) => view.verdicts[rule].every(Boolean);
 const metricLabel = (view, metric) => `${data.metrics[metric].heading} (${view.metricUnits[metric]})`;
 const compact = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 3 });
-const plainNumber = (x) => (Math.abs(x) >= 1e4 ? compact.format(x) : x.toLocaleString("en", { maximumSignificantDigits: 4 }));
+const plainNumber = (x) => (Math.abs(x) >= 1e5 ? compact.format(x) : x.toLocaleString("en", { maximumSignificantDigits: 4 }));
 const percent = (x) => `${plainNumber(100 * x)}%`;
 const formatOf = (metric) => (data.metrics[metric].probability ? percent : plainNumber);

@@ -32,6 +32,9 @@ function tradeOff({ view, period, rules }) {
     chart.text(x, chart.yRange[0], `Objective: ${view.bounds[aim].text}`, { dy: -6, fill: VERMILION, ...side });
   }
   for (const rule of rules) chart.badge(...point(rule), rule, passes(view, rule));
+  const elsewhere = aim < 0 ? data.objectives.findIndex((x) => x.metric === data.risk) : -1;
+  show(byId("other-years"), elsewhere >= 0 &&
+    `The objective for this risk is judged over ${view.bounds[elsewhere].span}. Choose that period to see its line.`);
   show(byId("trade-off-chart"), chart.node, ruleKey(rules));
 }
 
@@ -79,12 +82,7 @@ function kobePhase({ view, period, rules }) {
   });
   const corners = { p_green: [1, 0], p_yellow: [0, 0], p_orange: [1, 1], p_red: [0, 1] };
   for (const [zone, [x, y]] of Object.entries(corners)) {
-    const { colour, name } = data.zones[zone];
-    chart.box(x ? [1, right] : [0, 1], y ? [1, top] : [0, 1], colour, { opacity: 0.25 });
-    name.split(" ").forEach((word, i) => {
-      const place = { dx: x ? -4 : 4, dy: 12 * i + (y ? 13 : -17), "text-anchor": x ? "end" : "start", class: "" };
-      chart.text(x * right, y * top, word, place);
-    });
+    chart.box(x ? [1, right] : [0, 1], y ? [1, top] : [0, 1], data.zones[zone].colour, { opacity: 0.25 });
   }
   const held = (values, most) => values.map((x) => Math.min(x, most));
   const xs = held(column(view.track, 0), right), ys = held(column(view.track, 1), top);
@@ -92,7 +90,7 @@ function kobePhase({ view, period, rules }) {
   xs.forEach((x, i) => chart.dot(x, ys[i], i === xs.length - 1 ? 4.5 : 2, i === xs.length - 1 ? INK : GREY));
   for (const i of new Set([0, xs.length - 1])) {
     const side = xs[i] > 0.85 * right ? { dx: -5, "text-anchor": "end" } : { dx: 5 };
-    chart.text(xs[i], ys[i], view.pastYears[i], { dy: ys[i] > 0.9 * top ? 38 : -6, "font-weight": 700, ...side });
+    chart.text(xs[i], ys[i], view.pastYears[i], { dy: ys[i] > 0.95 * top ? 14 : -6, "font-weight": 700, ...side });
   }
   for (const rule of drawn) {
     const x = held(ends[rule][0], right), y = held(ends[rule][1], top), { colour } = data.rules[rule];
@@ -101,7 +99,9 @@ function kobePhase({ view, period, rules }) {
     chart.badge(x[2], y[2], rule);
   }
   const key = ruleKey(drawn);
-  key.prepend(html("li", {}, html("b", {}, `In ${year}, under:`)));
+  const zones = Object.entries(data.zonePlaces).map(([zone, text]) =>
+    html("li", {}, html("i", { class: "swatch", style: `background: ${data.zones[zone].colour}55` }), text));
+  key.prepend(...zones, html("li", {}, html("h3", {}, `In ${year}, under:`)));
   show(byId("kobe-phase"), chart.node, key, offShortList(rules, (rule) => ends[rule]));
 }
 
@@ -154,7 +154,7 @@ function fan(view, series, rule, top) {
 function fanCharts({ view, rules }) {
   const has = (rule) => view.fans.ssb.bands[rule], drawn = rules.filter(has);
   // One scale down each column, so that rules can be compared.
-  const top = (series) => Math.max(...drawn.map((rule) => series.tops[rule]), 1.1 * Object.values(series.levels).at(-1));
+  const top = (series) => Math.max(...drawn.map((rule) => series.tops[rule]));
   const rows = drawn.map((rule) => html("figure", {}, html("h3", {}, ruleName(rule)),
     html("div", { class: "panels" }, Object.values(view.fans).map((series) => fan(view, series, rule, top(series))))));
   show(byId("fan-charts"), rows, offShortList(rules, has));
@@ -163,12 +163,11 @@ function fanCharts({ view, rules }) {
 function ruleShapes({ view, rules }) {
   const shapes = data.views.find((other) => other.pool === view.pool && other.shapes)?.shapes;
   if (!shapes) return show(byId("rule-shapes"), html("p", {}, "Shapes are drawn only where there is a reference set."));
-  const { sizes, rates } = shapes, drawn = rules.filter((rule) => rates[rule]);
-  const top = Math.max(0.05, ...drawn.flatMap((rule) => rates[rule]));
+  const { sizes, rates, top } = shapes, drawn = rules.filter((rule) => rates[rule]);
   const chart = new Chart({
     title: "Advised harvest rate against estimated stock size", ...large(),
     x: { label: `Estimated stock size (${view.units})`, range: [0, sizes.at(-1)] },
-    y: { label: "Share of the fishable stock taken (%)", range: [-0.02 * top, 1.06 * top], format: percent },
+    y: { label: "Share of the fishable stock taken (%)", range: [-0.02 * top, top], format: percent },
   });
   drawn.forEach((rule, i) => {
     const dashes = ["none", "8 3", "2 3"][rule % 3], at = Math.round((sizes.length - 1) * (0.95 - (0.6 * i) / drawn.length));

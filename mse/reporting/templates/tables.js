@@ -64,15 +64,19 @@ function riskTable(state, onSort) {
 
 function robustnessTable(state) {
   const views = data.views.filter((view) => view.pool === state.view.pool), { metric, period } = state;
-  const headings = views.map((view) => html("th", { scope: "col" }, view.label, html("small", {}, view.role)));
+  const headings = views.map((view) => html("th", { scope: "col" }, breakable(view.label), html("small", {}, view.role)));
+  // The choice is a metric's name, or the number of an objective, which keeps its own years.
+  const aim = data.objectives[metric];
   const cell = (view, rule) => {
-    const [value, text] = view.cells[metric][period][rule], met = passes(view, rule), judged = data.objectives.length > 0;
+    const [value, text] = (aim ? view.objectiveCells[metric] : view.cells[metric][period])[rule];
+    const met = passes(view, rule), judged = data.objectives.length > 0;
+    const missed = data.objectives.filter((_, i) => !view.verdicts[rule][i]).map((x) => data.metrics[x.metric].heading.toLowerCase());
     return html("td", { "data-value": value, class: judged ? verdictClass(met) : null },
-      text, judged && html("small", {}, marked(met, met ? "pass" : "fail")));
+      text, judged && (met ? ["pass"] : missed).map((word) => html("small", {}, marked(met, word))));
   };
   const rows = state.rules.map((rule) => ruleRow(rule, views.map((view) => cell(view, rule))));
-  const caption = `${metricLabel(state.view, metric)}, ${state.view.spans[period]}`;
-  byId("robustness-table").classList.toggle("wide", views.length > 8);
+  const caption = `${metricLabel(state.view, aim?.metric ?? metric)}, ${aim ? state.view.bounds[metric].span : state.view.spans[period]}`;
+  byId("robustness-table").classList.toggle("wide", views.length > 7);
   show(byId("robustness-table"), table({}, [html("th", {}, "Rule"), headings], rows, caption));
 }
 
@@ -86,7 +90,8 @@ function kobeMatrices({ view, rules }) {
   show(byId("kobe-matrices"), html("p", { class: "key" }, key), Object.entries(data.matrices).map(([name, caption]) => {
     const headings = ["Rule", ...view.matrixYears].map((text) => html("th", { scope: "col" }, text));
     const rows = rules.map((rule) => ruleRow(rule, view.matrices[name][rule].map((x) => html("td", { style: shade(x) }, x))));
-    return html("div", { class: "scroll" }, table({ class: "matrix", "data-matrix": name }, headings, rows, caption));
+    const matrix = table({ class: "matrix", "data-matrix": name }, headings, rows);
+    return [html("h3", {}, caption), html("div", { class: "scroll" }, matrix)];
   }));
 }
 
