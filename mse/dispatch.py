@@ -58,7 +58,13 @@ def dispatch(
             job = Job.of(cubes, task)
             needed = [posteriors[digest] for digest in {job.case.model.digest, job.case.believed.digest}]
             future = client.submit(
-                work, VERSIONS, pickle.dumps(job), folder, *needed, key=f"project-{run}{task.number:08x}"
+                work,
+                VERSIONS,
+                pickle.dumps(job),
+                folder,
+                *needed,
+                key=f"project-{run}{task.number:08x}",
+                priority=-task.number,
             )
             running[future] = task
             finished.add(future)

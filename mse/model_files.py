@@ -4,6 +4,7 @@ import hashlib
 import logging
 import os
 import tempfile
+from functools import lru_cache
 from pathlib import Path
 
 from mse.settings import ModelEntry
@@ -19,6 +20,19 @@ class NotFitted(Exception):
     """A posterior would have to be fitted, and that was not allowed."""
 
 
+def _read(path: Path) -> Posterior:
+    """A program that runs many scenarios reads each file once, unless it changes."""
+    if not path.is_file():
+        return read_posterior(path)  # raises the error
+    stat = path.stat()
+    return _read_version(path, (stat.st_dev, stat.st_ino, stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns))
+
+
+@lru_cache(8)
+def _read_version(path: Path, version: tuple[int, ...]) -> Posterior:
+    return read_posterior(path)
+
+
 class Loader:
     def __init__(self, scenario: Path, may_fit: bool) -> None:
         self.scenario, self.may_fit = scenario, may_fit
@@ -31,7 +45,7 @@ class Loader:
             if entry.fit and entry.fit not in self._specs:
                 self._specs[entry.fit] = read_fit_file(entry.fit)
             if entry.posterior and entry.posterior not in self._posteriors:
-                self._posteriors[entry.posterior] = read_posterior(entry.posterior)
+                self._posteriors[entry.posterior] = _read(entry.posterior)
         except InputError as error:
             raise InputError(f"{self.scenario}: {place}.{'fit' if entry.fit else 'posterior'}: {error}") from None
         return self._specs[entry.fit].family if entry.fit else self._posteriors[entry.posterior].family
@@ -41,7 +55,7 @@ class Loader:
             spec = self._specs[entry.fit]
             if not (path := cached_fit(spec)).exists():
                 self.fit(spec, path)
-            self._posteriors[entry.fit] = read_posterior(path)
+            self._posteriors[entry.fit] = _read(path)
         return self._posteriors[entry.fit or entry.posterior]
 
     def fit(self, spec: FitSpec, path: Path) -> None:

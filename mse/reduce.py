@@ -135,7 +135,7 @@ def period_metrics(
 def period_biases(record: Rows, status: Rows, stride: int, years: int, period: Any, out: Rows) -> None:
     for i, (estimated, truth, step) in enumerate(
         (
-            (record + ESTIMATE * years, record + SIZE * years, int(1)),
+            (record + ESTIMATE * years, record + SIZE * years, 1),
             (record + ESTIMATED_FMSY * years, status + TRUE_FMSY, stride),
             (record + ESTIMATED_SSBMSY * years, status + TRUE_SSBMSY, stride),
         )

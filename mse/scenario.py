@@ -8,6 +8,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from harvest_rules.batch import RuleBatch
 from harvest_rules.own import Source
 from harvest_rules.registry import RULES
@@ -71,7 +73,12 @@ class Scenario:
         key = case.management.model_dump_json(include=set(Constraints.model_fields), exclude_unset=True)
         if key not in self._batches:
             labels, rules = [x.label for x in self.rules], [x.rule for x in self.rules]
-            self._batches[key] = RuleBatch.of(labels, rules, case.management)
+            batch = self._batches[key] = RuleBatch.of(labels, rules, case.management)
+            for i in np.flatnonzero(batch.limits["floor"] > batch.limits["ceiling"]):
+                floor, ceiling = batch.limits[["floor", "ceiling"]][i]
+                raise InputError(
+                    f"{self.path}: rule[{labels[i]}]: with [management], floor ({floor:g}) is above ceiling ({ceiling:g}). Lower it."
+                )
         return self._batches[key]
 
     @cached_property
@@ -151,6 +158,8 @@ def expand(tables: dict[str, Any], path: Path, may_fit: bool) -> Scenario:
 
 def _check_needs(scenario: Scenario) -> None:
     """Make one block of futures for each model, so that what it lacks is found before any long work."""
+    for case in scenario.cases:
+        scenario.batch(case)
     models = {(case.name, case.model.digest, case.management.assessment): case for case in reversed(scenario.cases)}
     for case in models.values():
         world, assessment = scenario.world(case), case.management.assessment

@@ -25,6 +25,8 @@ from mse_base.errors import InputError
 
 STORE = "results.zarr"
 _RUN, _DONE, _WRITTEN = ".mse/run.json", ".mse/done", ".mse/written.json"
+# Attributes for the store's own use. Zarr keeps no order of variables, and reads a lost chunk as unwritten.
+_ORDER, _CHUNKS = "variable_order", "chunks_written"
 _LOADED_BYTES = 250e6
 # The format needs no more than fast compression of runs and repeats; floats that are noise do not shrink anyway.
 _CODEC = {
@@ -199,6 +201,7 @@ class Folder:
             root = zarr.create_group(self / STORE)
             for node, variables in cubes.variables.items():
                 coordinates = cubes.coordinates(node)
+                coordinates.attrs[_ORDER] = [*coordinates.coords, *variables]
                 coordinates.to_zarr(self / STORE, group=node, mode="a", consolidated=False, zarr_format=3)
                 for name in variables:
                     root.create_array(
@@ -214,6 +217,13 @@ class Folder:
                     )
             root.attrs.update(cubes.root_attrs())
 
+    def chunks(self) -> int:
+        self.files.invalidate_cache()
+        return sum(
+            not path.endswith("zarr.json") and "/." not in path.rpartition(STORE)[2]
+            for path in self.files.find(self / STORE)
+        )
+
     def done(self) -> set[int]:
         return {int(name) for name in self._names(self / _DONE) if name.isdigit()}
 
@@ -228,8 +238,12 @@ class Folder:
 
         with _quietly():
             for name, node in nodes.items():
-                node.to_zarr(self / STORE, group=name, mode="w", consolidated=False, zarr_format=3)
-            zarr.open_group(self / STORE, mode="r+", use_consolidated=False).attrs.update({**attrs, "complete": 1})
+                node.assign_attrs({_ORDER: list(node.variables)}).to_zarr(
+                    self / STORE, group=name, mode="w", consolidated=False, zarr_format=3
+                )
+            zarr.open_group(self / STORE, mode="r+", use_consolidated=False).attrs.update(
+                {**attrs, "complete": 1, _CHUNKS: self.chunks()}
+            )
         self._remove(_DONE)
 
     def tree(self) -> xr.DataTree:
@@ -239,7 +253,9 @@ class Folder:
                 self / STORE, engine="zarr", consolidated=False, decode_times=False, decode_timedelta=False
             )
         for path, node in nodes.items():
-            node = node.assign_coords({name: _plain(values) for name, values in node.coords.items()})
+            order, _ = node.attrs.pop(_ORDER, []), node.attrs.pop(_CHUNKS, None)
+            coords = {name: _plain(node[name]) for name in order if name in node.coords}
+            node = xr.Dataset({name: node[name].variable for name in order if name not in coords}, coords, node.attrs)
             if node.nbytes > _LOADED_BYTES:
                 chunks = next(iter(node.data_vars.values())).encoding["preferred_chunks"]
                 node = node.assign({name: values.variable.chunk(chunks) for name, values in node.data_vars.items()})
@@ -280,11 +296,9 @@ def open_results(folder: str | Path) -> xr.DataTree:
         )
     if not attrs.get("complete"):
         raise InputError(f"{folder}: this run is unfinished, so it cannot be summarised. Run it again to resume it.")
+    if stored.chunks() < attrs[_CHUNKS]:
+        raise InputError(f"{folder}: some of the results are missing. Copy the whole folder, or run with --overwrite.")
     try:
-        tree = stored.tree()
-        damaged = bool(tree["metrics"]["risk1"].isnull().any())
+        return stored.tree()
     except Exception as error:  # Zarr and its codecs report damage under many names
         raise InputError(f"{folder}: the results are damaged ({error}). Run again with --overwrite.") from None
-    if damaged:
-        raise InputError(f"{folder}: some of the results are missing. Copy the whole folder, or run with --overwrite.")
-    return tree

@@ -38,10 +38,11 @@ def run(
 
 def run_scenario(scenario: Scenario, out: str | Path | None, connect: Connect | None, overwrite: bool) -> xr.DataTree:
     cubes = Cubes(scenario)
+    tasks = list(cubes.tasks())  # refuses a run past the limits before a folder is made for it
     if connect is None and cubes.draw_years > SMALL_WORK:
         connect = lambda: local_client(cores())  # noqa: E731
     if out is None:
-        return _in_memory(cubes, connect)
+        return _in_memory(cubes, tasks, connect)
 
     folder = Folder.at(out)
     try:
@@ -52,7 +53,7 @@ def run_scenario(scenario: Scenario, out: str | Path | None, connect: Connect | 
             if not folder.attrs:
                 folder.create(cubes)
             done = folder.done()
-            tasks = [task for task in cubes.tasks() if task.number not in done]
+            tasks = [task for task in tasks if task.number not in done]
             if done:
                 log.info("Resuming: %d tasks were done, %d are left", len(done), len(tasks))
             _work(cubes, tasks, connect, folder)
@@ -68,11 +69,11 @@ def run_scenario(scenario: Scenario, out: str | Path | None, connect: Connect | 
         ) from None
 
 
-def _in_memory(cubes: Cubes, connect: Connect | None) -> xr.DataTree:
+def _in_memory(cubes: Cubes, tasks: list[Task], connect: Connect | None) -> xr.DataTree:
     if (size := sum(map(cubes.nbytes, cubes.variables))) > _MEMORY_BYTES:
         raise InputError(f"{cubes.scenario.path}: its results take {size / 1e9:,.1f} GB. Pass `out` to store them.")
     memory = InMemory(cubes)
-    _work(cubes, list(cubes.tasks()), connect, memory)
+    _work(cubes, tasks, connect, memory)
     results = memory.tree()
     return _concluded(results, *_conclusions(cubes.scenario, results))
 

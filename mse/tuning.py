@@ -191,19 +191,22 @@ def _best_within(score: Score, free: _Candidates, seed: int) -> tuple[Array, boo
         # The logarithm of any gain is under 1,000, so every point within bounds beats every point outside.
         return np.where(missed > 0, 1000 + missed, -np.arcsinh(np.nan_to_num(gains)))
 
-    found = differential_evolution(
-        cost,
-        list(free.ranges.values()),
-        integrality=free.whole,
-        popsize=16,
-        maxiter=15 + 10 * len(free.ranges),
-        tol=0,
-        init="sobol",
-        polish=False,
-        vectorized=True,
-        updating="deferred",
-        rng=seed,
-    )
+    try:
+        found = differential_evolution(
+            cost,
+            list(free.ranges.values()),
+            integrality=free.whole,
+            popsize=16,
+            maxiter=15 + 10 * len(free.ranges),
+            tol=0,
+            init="sobol",
+            polish=False,
+            vectorized=True,
+            updating="deferred",
+            rng=seed,
+        )
+    except RuntimeError as error:  # SciPy wraps any ValueError of the cost's, ours among them
+        raise (error.__cause__ or error) from None
     return found.x, bool(found.fun < 1000)
 
 

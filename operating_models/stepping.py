@@ -23,9 +23,7 @@ HARVEST = types.void(ROWS, ROWS, SCALARS, types.intp, types.boolean, types.float
 BLOCKS, TABLE = types.float64[:, :, ::1], types.float64[:, ::1]
 
 
-@compiled(
-    types.void(types.FunctionType(CENSUS), types.FunctionType(HARVEST), BLOCKS, BLOCKS, TABLE, BLOCKS, BLOCKS)
-)
+@compiled(types.void(types.FunctionType(CENSUS), types.FunctionType(HARVEST), BLOCKS, BLOCKS, TABLE, BLOCKS, BLOCKS))
 def fish_at(census: Any, harvest: Any, states: Array, noises: Array, shared: Array, fs: Array, out: Array) -> None:
     """Step a stock through given F's with no manager, keeping each year's common rows."""
     years = len(shared)

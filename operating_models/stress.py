@@ -67,7 +67,9 @@ class Timeline:
         self.active = self.since > 0
         level = np.clip(self.since / options.stress_ramp, 0, 1)
         self.productivity = 1 + level * (options.productivity - 1)
-        self.mortality = [Mortality(1 + x * (options.natural_mortality - 1), x * options.added_mortality) for x in level]
+        self.mortality = [
+            Mortality(1 + x * (options.natural_mortality - 1), x * options.added_mortality) for x in level
+        ]
         self.unreported = self.active * options.unreported_catch
         self.error_scale = np.where(self.active, options.process_error_scale, 1.0)[:, None] * options.process_error
 

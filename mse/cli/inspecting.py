@@ -7,6 +7,7 @@ from typer import Argument
 
 from mse import examples
 from mse.cli.output import say, show, warn
+from mse_base.errors import InputError
 
 
 def check(
@@ -23,6 +24,8 @@ def check(
         say(f"A {posterior.family} posterior of {posterior.stock}, with {posterior.size:,} draws.")
         return warn(posterior.warnings)
     keys = read_toml(path).keys()
+    if not keys:
+        raise InputError(f"{path} is empty. `mse init walleye` gives a scenario and a fit file to start from.")
     if "system" in keys:
         from mse.cluster import read_queue
 

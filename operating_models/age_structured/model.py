@@ -47,7 +47,9 @@ class Model(AgeModel):
         """What the import lacks is filled from the starting numbers; F and catch, from each other or as zero."""
         by_age, has = self.schedules, self.posterior.draws.__contains__
         years = self.posterior.draws.year.to_numpy() if has("year") else np.array([first_year - 1])
-        numbers = self.posterior.values("numbers_history", "year", "age") if has("numbers_history") else self.numbers[None]
+        numbers = (
+            self.posterior.values("numbers_history", "year", "age") if has("numbers_history") else self.numbers[None]
+        )
         spawning = (numbers * by_age.fecundity).sum(axis=1) + np.zeros((len(years), 1))
         ssb, abundance, f, catch = map(self._fitted, ("ssb", "abundance", "f", "catch"))
         ssb = spawning if ssb is None else ssb

@@ -27,7 +27,9 @@ class Schedules:
 
     def rows(self, draws: Indices) -> Array:
         """The Baranov step's rows after the numbers: these schedules, then its scratch space."""
-        by_age = np.stack([self.fecundity, self.landed, self.exploitable, self.selectivity, self.natural, self.released])
+        by_age = np.stack(
+            [self.fecundity, self.landed, self.exploitable, self.selectivity, self.natural, self.released]
+        )
         rows = by_age[..., draws].swapaxes(0, 1).reshape(-1, len(draws))
         return np.vstack([rows, np.zeros_like(rows)])
 

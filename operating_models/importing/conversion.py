@@ -83,7 +83,7 @@ def _replay(posterior: Posterior, converted: Converted) -> tuple[float, list[str
     if not worst:
         return np.nan, [f"The import was not checked, since there is no history to replay. {converted.suspects}"]
     difference, name, year = max(worst)
-    log.info("Replayed the history: the largest relative difference is %.2g (%s, %d)", difference, name, year)
+    log.info("The replayed history differs most in %s, in %d", name, year)
     if difference <= MAX_REPLAY_DIFFERENCE:
         return difference, []
     return difference, [

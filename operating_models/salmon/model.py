@@ -24,7 +24,9 @@ class SalmonOptions(ModelOptions):
     @classmethod
     def _no_m(cls, factor: float) -> float:
         if factor != 1:
-            raise ValueError("a salmon model has no M to multiply. Use added_mortality, the extra rate per year at sea.")
+            raise ValueError(
+                "a salmon model has no M to multiply. Use added_mortality, the extra rate per year at sea."
+            )
         return factor
 
 
@@ -94,7 +96,9 @@ class SalmonModel(OperatingModel):
         back, years = len(size), len(returns) - len(size)
         ring = np.zeros((1 << (self.brood_span - 1).bit_length(), len(draws)))
         ring[-self.brood_span :] = size[-self.brood_span :]
-        start = np.vstack([np.zeros((COMMON_ROWS, len(draws))), np.exp(self.median_ln_alpha[draws]), self.b[draws], ring])
+        start = np.vstack(
+            [np.zeros((COMMON_ROWS, len(draws))), np.exp(self.median_ln_alpha[draws]), self.b[draws], ring]
+        )
         returning = [returns[back - age : back - age + years, i] for i, age in enumerate(self.ages)]
         noise = np.stack([returns[back:].sum(axis=1), *returning], axis=1)
         shared = [self.ricker, len(ring) - 1, -np.expm1(-max_f), len(self.ages), *self.ages]

@@ -1,0 +1,44 @@
+"""The kernel beside plain NumPy on one core: 2,048 draws x 50 years x 200 `linear` rules, metrics included.
+
+    python -m benchmarks.kernel [walleye steelhead ...]
+
+Both get the same noise, made beforehand. Each is timed at its best of three, and their answers must agree.
+"""
+
+import os
+import sys
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import numpy as np
+
+from benchmarks.cases import MODELS, linear_sweep
+from benchmarks.plain_numpy import PlainLoop
+from benchmarks.timing import best_of
+from mse.projection import chunks, run_rules
+from mse.scenario import load_scenario
+
+
+def measure(name: str) -> None:
+    scenario = load_scenario(linear_sweep(name))
+    world, rules, run = scenario.world(scenario.cases[0]), scenario.batch(scenario.cases[0]), scenario.run
+    noise, prepared = best_of(3, lambda: [world.inputs(x, rules.points, False) for x in chunks(run.draws, run.years)])
+    plain = PlainLoop(world, rules.points)
+    run_rules(world, rules[:1], prepared=prepared)
+    ours, result = best_of(3, lambda: run_rules(world, rules, prepared=prepared))
+    theirs, expected = best_of(
+        int(os.environ.get("REP", 3)),
+        lambda: [plain.summarise(plain.project(x.rule.slope, x.rule.threshold))[1] for x in scenario.rules],
+    )
+    for metric in expected[0]:
+        np.testing.assert_allclose(
+            result.metrics[metric][:, 0], [x[metric] for x in expected], 1e-4, 1e-4, err_msg=metric
+        )
+    ns = 1e9 / (len(rules) * run.draws * run.years)
+    print(f"{name:10} {ours * ns:7.2f} {theirs * ns:7.1f} {theirs / ours:7.1f} {noise * ns:7.2f}", flush=True)
+
+
+if __name__ == "__main__":
+    print("ns per draw-year\nmodel       kernel   NumPy   ratio   noise")
+    for name in sys.argv[1:] or MODELS:
+        measure(name)

@@ -1,0 +1,137 @@
+"""Whole runs: start-up, throughput, workers, scaling, the published study's size, and the scheduler.
+
+python -m benchmarks.runs [start throughput scaling study scheduler tuning own_rule]
+"""
+
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import mse
+from benchmarks.cases import DATA, linear_sweep
+from benchmarks.timing import best_of, command
+from mse.cubes import Cubes
+from mse.projection import chunks, run_rules
+from mse.scenario import load_scenario
+from tests.support import write_toml
+
+
+def run(folder: Path, scenario: dict[str, Any], *flags: object) -> tuple[float, float]:
+    shutil.rmtree(folder / "out", ignore_errors=True)
+    return command("run", write_toml(folder / "s.toml", scenario), "--out", folder / "out", *flags)
+
+
+def kernel_seconds(tables: dict[str, Any], with_noise: bool = False) -> float:
+    scenario = load_scenario(tables)
+    world, rules, sizes = scenario.world(scenario.cases[0]), scenario.batch(scenario.cases[0]), scenario.run
+    prepared = None if with_noise else [world.inputs(x, rules.points, False) for x in chunks(sizes.draws, sizes.years)]
+    run_rules(world, rules[:1], prepared=prepared)
+    return best_of(3, lambda: run_rules(world, rules, prepared=prepared))[0]
+
+
+def start(folder: Path) -> None:
+    print(f"mse --help: {min(command('--help')[0] for _ in range(5)):.2f} s")
+    times = [command("run", "walleye", "--out", folder / str(i))[0] for i in range(3)]
+    print(f"mse run walleye: {min(times):.1f} s")
+
+
+def throughput(folder: Path) -> None:
+    """A sweep that is one minute of the kernel alone."""
+    per_rule = kernel_seconds(linear_sweep("walleye", 40, 25)) / 1000
+    thresholds = round(60 / per_rule / 200)
+    scenario, kernel = linear_sweep("walleye", 200, thresholds), per_rule * 200 * thresholds
+    (one, memory), (two, _) = (run(folder, scenario, "--workers", workers) for workers in (1, 2))
+    print(
+        f"{200 * thresholds:,} rules: kernel {kernel:.1f} s; one worker {one:.1f} s ({kernel / one:.0%}), {memory:.0f} MB"
+    )
+    print(f"two workers {two:.1f} s: {one / two:.2f} times one")
+
+
+def scaling(folder: Path) -> None:
+    base = kernel_seconds(linear_sweep("walleye"), with_noise=True)
+    larger = {
+        "draws": linear_sweep("walleye", draws=20480),
+        "rules": linear_sweep("walleye", 50, 40),
+        "years": linear_sweep("walleye", years=500),
+    }
+    for name, scenario in larger.items():
+        print(f"10 x {name}: {kernel_seconds(scenario, with_noise=True) / base:.2f} x the time")
+    for draws in (2048, 20480, 204800):
+        print(
+            f"summary of 200 rules x {draws:,} draws: {run(folder, linear_sweep('walleye', draws=draws), '--workers', 2)[1]:.0f} MB"
+        )
+    seconds, memory = run(folder, linear_sweep("walleye", 40, 25, keep="trajectories"), "--workers", 2)
+    size = mse.open_results(folder / "out")["trajectories"].nbytes
+    print(f"{size / 1e9:.1f} GB of trajectories: {seconds:.0f} s, {memory:.0f} MB")
+
+
+def study(folder: Path) -> None:
+    """6 lakes x 24 management settings x 2,850 rules x 30 draws x 208 years. The shipped lake stands in for all six."""
+    scenario = linear_sweep("walleye", 57, 50, draws=30, years=208)
+    curves = ("beverton_holt", "ricker")
+    scenario["operating_model"] = [
+        {"name": f"lake {i}", "stock": f"lake {i}", "posterior": str(DATA / f"walleye/{curves[i % 2]}.nc")}
+        for i in range(6)
+    ]
+    scenario["management"] = {
+        "observation_sd": {"sweep": [0.1, 0.2, 0.3, 0.4]},
+        "interval": {"sweep": [1, 2, 3, 4, 5, 10]},
+    }
+    seconds, memory = run(folder, scenario)
+    disk = sum(path.stat().st_size for path in (folder / "out").rglob("*"))
+    print(
+        f"{Cubes(load_scenario(scenario)).draw_years:,} draw-years: {seconds:.0f} s, {memory:.0f} MB, {disk / 1e9:.1f} GB on disk"
+    )
+
+
+def scheduler(folder: Path) -> None:
+    """CPU time for each task, in a scheduler and a client of their own processes."""
+    import psutil
+    from distributed import Client
+
+    from mse.dispatch import dispatch
+    from tests.mse.test_cluster import scheduler_process, worker
+
+    scenario = linear_sweep("walleye", 20, 10, draws=32, years=5)
+    scenario["management"] = {"observation_sd": {"from": 0, "to": 1, "steps": 1000}}
+    cubes = Cubes(load_scenario(scenario))
+    tasks = list(cubes.tasks())
+    with scheduler_process(folder) as address, worker(address, folder), Client(address) as client:
+        client.wait_for_workers(1)
+        list(dispatch(client, cubes, tasks[:5], None))
+        own = psutil.Process(client.run_on_scheduler(lambda: psutil.Process().pid))
+        before = sum(own.cpu_times()[:2])
+        ours = best_of(1, lambda: sum(1 for _ in dispatch(client, cubes, tasks, None)))[0]
+        theirs = sum(own.cpu_times()[:2]) - before
+    print(
+        f"each of {len(tasks)} tasks: scheduler {theirs / len(tasks) * 1e3:.2f} ms, client {ours / len(tasks) * 1e3:.2f} ms"
+    )
+
+
+def tuning(folder: Path) -> None:
+    rule = {"type": "hockey_stick", "limit": 0.2, "f_fmsy": {"sweep": [0.5, 2]}, "trigger": {"sweep": [0.5, 2]}}
+    path = write_toml(folder / "s.toml", linear_sweep("walleye", draws=2000, rule=[rule]))
+    print(f"two-parameter tuning: {command('tune', path, '--constraint', 'risk3<=0.05')[0]:.1f} s")
+
+
+def own_rule(folder: Path) -> None:
+    built_in = linear_sweep("walleye")
+    base = kernel_seconds(built_in)
+    for name, maximum in (("compiled", "max"), ("NumPy", "np.maximum")):
+        (folder / f"{name}.py").write_text(
+            f"import mse, numpy as np\n@mse.rule(returns='catch', compiled={name == 'compiled'})\n"
+            f"def linear(seen, slope, threshold):\n    return {maximum}(slope * (seen.abundance - threshold), 0.0)\n"
+        )
+        own = built_in["rule"][0] | {"type": "python", "file": str(folder / f"{name}.py"), "function": "linear"}
+        print(
+            f"a {name} copy of `linear`: {kernel_seconds(built_in | {'rule': [own]}) / base:.2f} x the built-in's time"
+        )
+
+
+if __name__ == "__main__":
+    for part in sys.argv[1:] or ("start", "throughput", "scaling", "study", "scheduler", "tuning", "own_rule"):
+        with tempfile.TemporaryDirectory() as scratch:
+            globals()[part](Path(scratch))
+        sys.stdout.flush()
