@@ -75,11 +75,8 @@ def _scale_for(typical: float) -> float:
 
 
 def fmsy_parameters(options: Options) -> tuple[str, ...]:
-    """Umsy follows from the curve's slope at the origin.
-
-    Where the data fix only the product of slope and capacity, the capacity's prior sets the slope as much as its own.
-    """
-    return ("alpha", "capacity_spawners", "smolts_per_spawner", "smolt_survival", "capacity_smolts")
+    """Umsy follows from the curve's slope at the origin: alpha, or the product of the other two."""
+    return ("alpha", "smolts_per_spawner", "smolt_survival")
 
 
 def review_priors(data: Data, options: Options, chosen: Mapping[str, Prior], file: Path) -> list[str]:
