@@ -52,7 +52,8 @@ def draw_around_mode(model: pm.Model, sampler: Sampler, rng: np.random.Generator
 
     shape = (sampler.chains, sampler.draws)
     coords = {name: list(labels) for name, labels in model.coords.items() if labels is not None}
-    posterior, mode = {}, {}
+    posterior: dict[str, Any] = {}
+    mode: dict[str, Any] = {}
     expanded = (evaluate(x)[2:] for x in (peak, *points))
     for variable, best, *draws in zip(variables, *expanded, strict=True):
         name = variable.name

@@ -72,13 +72,16 @@ def _leave_one_out(draws: xr.Dataset, model: Regression) -> xr.Dataset:
 def cautions(groups: Mapping[str, xr.Dataset], summary: xr.Dataset, options: Options) -> list[str]:
     best, notes = groups["maximum_likelihood"], []
     if options.form != "level":
-        b, error, overlap = float(best.b), float(best.b_se), float(summary.prior_overlap.sel(parameter="b"))
+        b, error, row = float(best.b), float(best.b_se), summary.sel(parameter="b")
+        median, overlap = float(row["median"]), float(row.prior_overlap)
         if b <= 0:
             reason = f"The data show no density dependence: the maximum-likelihood b is negative ({b:.2g})."
         elif b < 2 * error:
             reason = f"The data cannot tell b from 0: by maximum likelihood it is {b:.2g}, standard error {error:.2g}."
         elif overlap > MAX_OVERLAP:
             reason = f"The posterior of b overlaps its prior by {overlap:.0%}."
+        elif abs(median - b) > error:
+            reason = f"The prior pulls b to {median:.2g}, from {b:.2g} (standard error {error:.2g}) without it."
         else:
             reason = ""
         if reason:
