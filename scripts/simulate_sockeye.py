@@ -27,10 +27,12 @@ def simulate(rng: np.random.Generator) -> pd.DataFrame:
         recruits = spawners * np.exp(a - TRUTH["b"] * spawners + rng.normal(0, np.sqrt(TRUTH["r"])))
         run[t + AGES] += recruits * rng.dirichlet(AGE_CONCENTRATION * AGE_SHARES)
         returned = year + AGES[-1] <= YEARS[-1]
-        rows.append([year, round(spawners), round(recruits) if returned else None, round(rng.normal(), 2)])
-    table = pd.DataFrame(rows, columns=["brood_year", "spawners", "recruits", "ocean_index"])
-    return table.astype({"recruits": "Int64"})
+        rows.append([year, spawners, recruits if returned else np.nan, round(rng.normal(), 2)])
+    return pd.DataFrame(rows, columns=["brood_year", "spawners", "recruits", "ocean_index"])
 
 
 if __name__ == "__main__":
-    simulate(np.random.default_rng(1)).to_csv(TABLE, index=False, na_rep="NA", lineterminator="\n")
+    table = simulate(np.random.default_rng(1)).round({"spawners": 0, "recruits": 0})
+    table.astype({"spawners": "Int64", "recruits": "Int64"}).to_csv(
+        TABLE, index=False, na_rep="NA", lineterminator="\n"
+    )
