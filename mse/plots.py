@@ -176,7 +176,7 @@ def _period(study: Study, period: str) -> str:
 def _study(results: xr.DataTree, pool: str | None, scenario: str | None) -> tuple[Study, View]:
     if not isinstance(results, xr.DataTree) or "shortlist" not in results:
         raise InputError("results: give the whole tree from mse.run or mse.open_results, and choose with arguments.")
-    metrics = results["metrics"]
+    metrics = results["metrics"].to_dataset()
     if scenario is not None:
         if pool is not None:
             raise InputError("Give either pool or scenario, not both.")

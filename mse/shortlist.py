@@ -39,7 +39,9 @@ def choose_rules(scenario: Scenario, results: xr.DataTree, pools: list[str]) -> 
     """The best that meet the objectives, then unswept rules, then rules spread along the frontier."""
     if len(scenario.rules) <= MOST_RULES:
         return list(range(len(scenario.rules)))
-    table, best, frontier = decision_table(results, risk=scenario.run.performance.main_risk), [], []
+    table = decision_table(results, risk=scenario.run.performance.main_risk)
+    best: list[int] = []
+    frontier: list[int] = []
     for pool in pools[:4]:
         own = table.loc[pool].reset_index().sort_values("mean_yield", ascending=False, kind="stable")
         best += list(own.index[own.meets_objectives][: 1 if best else 3])

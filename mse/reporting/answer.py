@@ -9,7 +9,7 @@ from mse.choosing import value_of_information
 from mse.reporting.study import Study, View
 from mse.reporting.wording import NOISE, amount, bound, cell, count, listing, number, phrase, span
 
-_MOST_PAIRS = 4
+_MOST_PAIRS = 3
 _NOTABLE = 0.1
 """The least share of the variation in risk for which a parameter is worth naming."""
 
@@ -55,7 +55,7 @@ def yield_given_up(study: Study, view: View, rule: int) -> str:
 
 
 def _name(study: Study, rule: int) -> str:
-    return f"“{study.rules[rule]}”"
+    return f"“{study.name(rule)}”"
 
 
 def _yield(study: Study, view: View, rule: int) -> str:
@@ -81,12 +81,12 @@ def _headline(study: Study, view: View) -> str:
             f"No objectives were stated, so no rule passes or fails. {which} {phrase(study.risk)}"
             f"{',' if total > 1 else ' of'} {cell(study, view, rule, study.risk)}, and yields {catch}."
         )
-    passing = np.flatnonzero(study.passes[view.place])
+    passing = np.flatnonzero(study.passes[view.place]).tolist()
     goals = {1: "the objective", 2: "both objectives"}.get(len(study.objectives), "all the objectives")
     if total == 1:
-        verdict = f"meets {goals}" if len(passing) else f"does not meet {goals}: {_misses(study, view, rule)}"
+        verdict = f"meets {goals}" if passing else f"does not meet {goals}: {_misses(study, view, rule)}"
         return f"The only rule, {name}, {verdict}. It yields {catch}."
-    if not len(passing):
+    if not passing:
         return f"No rule meets {goals}. The closest is {name}, which yields {catch}: {_misses(study, view, rule)}."
     if len(passing) == 1:
         return f"Of {count(total, 'rule')}, only {name} meets {goals}. It yields {catch}."
@@ -116,7 +116,7 @@ def _cost(study: Study, view: View) -> str:
 
 def _close_calls(study: Study, view: View) -> str:
     names = []
-    for rule in study.listed:
+    for rule in study.listed.tolist():
         close, met = np.array(close_calls(study, view, rule), bool), study.verdicts[view.place, rule]
         if close.any() and (close | met).all():
             names.append(_name(study, rule))
@@ -210,8 +210,9 @@ def _driver(study: Study, view: View) -> str:
         return ""
     side = "lower" if top.correlation < 0 else "higher"
     return (
-        f"Under “{label}” in the model “{model.label}”, uncertainty in the parameter “{top.parameter.item()}” explains "
-        f"{float(top.explained):.0%} of how risk varies between futures: the {side} it is, the greater the risk."
+        f"Under {_name(study, study.leader(view))} in the model “{model.label}”, uncertainty in the parameter "
+        f"“{top.parameter.item()}” explains {float(top.explained):.0%} of how risk varies between futures: "
+        f"the {side} it is, the greater the risk."
     )
 
 

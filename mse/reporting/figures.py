@@ -6,9 +6,11 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import matplotlib
 from matplotlib.axes import Axes
+from matplotlib.backend_bases import RendererBase
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
@@ -17,14 +19,14 @@ from mse.reporting.grids import grids
 from mse.reporting.study import Study, View
 
 MOST_STOCKS = 6
-_DPI = 130
+_SIZE, _DPI = (9.0, 5.0), 120
 Chart = Callable[[Axes], None]
 
 
 @contextmanager
 def house_style() -> Iterator[None]:
     """SVG keeps its text as text, and the same results give the same bytes."""
-    settings = {"svg.fonttype": "none", "svg.hashsalt": "fishmse", "text.usetex": False, "text.parse_math": False}
+    settings: Any = {"svg.fonttype": "none", "svg.hashsalt": "fishmse", "text.usetex": False, "text.parse_math": False}
     with matplotlib.rc_context(settings), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         yield
@@ -40,15 +42,27 @@ def first_of_each_stock(study: Study) -> list[View]:
 def write_figures(study: Study, folder: Path) -> None:
     (folder / "plots").mkdir()
     with house_style():
+        # One canvas for all, since it remembers the size of each piece of text.
+        canvas = FigureCanvasAgg(figure := Figure(_SIZE, _DPI))
         for name, chart in _charts(study).items():
-            figure = Figure((6.4, 4.4), _DPI)
-            canvas = FigureCanvasAgg(figure)
-            chart(figure.add_subplot())
-            # Measured once for both files: a layout engine would draw each of them twice.
-            box = figure.get_tightbbox(canvas.get_renderer()).padded(0.12)
-            figure.savefig(folder / f"plots/{name}.png", dpi=_DPI, bbox_inches=box, pil_kwargs={"compress_level": 3})
-            figure.savefig(folder / f"plots/{name}.svg", dpi=_DPI, bbox_inches=box, metadata={"Date": None})
+            figure.clear()
+            chart(ax := figure.add_subplot())
+            _fit_margins(figure, ax, canvas.get_renderer())
+            canvas.print_png(folder / f"plots/{name}.png", pil_kwargs={"compress_level": 2})
+            figure.savefig(folder / f"plots/{name}.svg", dpi=_DPI, metadata={"Date": None})
     shutil.copyfile(folder / "plots/kobe_phase.png", folder / "kobe.png")
+
+
+def _fit_margins(figure: Figure, ax: Axes, renderer: RendererBase) -> None:
+    """In inches. A layout engine would draw everything once more for each file."""
+    legend = ax.get_legend()
+    key = legend.get_window_extent(renderer).size / _DPI if legend else (0.3, 0)
+    names = max((x.get_window_extent(renderer).width / _DPI for x in ax.get_yticklabels()), default=0)
+    top = 0.25 + 0.17 * len(ax.get_title("left").splitlines())
+    width, height = _SIZE[0], max(_SIZE[1], top + key[1] + 0.2)
+    figure.set_size_inches(width, height)
+    left = names + (0.5 if ax.get_ylabel() else 0.25)
+    figure.subplots_adjust(left / width, 0.6 / height, 1 - (key[0] + 0.2) / width, 1 - top / height)
 
 
 def _charts(study: Study) -> dict[str, Chart]:

@@ -50,10 +50,12 @@ def data_sections(posterior: Posterior, units: str) -> list[Section]:
         "Dots are the data. The line and bands are the fit's median and its 50% and 90% intervals, without "
         "observation error, so some dots should fall outside."
     )
-    about_residuals = (
-        "Look for runs on one side of zero, and for trends. By age, a filled circle is more fish than fitted and a "
-        "hollow one fewer; its area is the Pearson residual, (observed - fitted) / √fitted."
-    )
+    about_residuals = "Look for runs on one side of zero, and for trends."
+    if any("age" in observed.dims for _, observed, _ in pairs):
+        about_residuals += (
+            " By age, a filled circle is more fish than fitted and a hollow one fewer; its area is the Pearson "
+            "residual, (observed - fitted) / √fitted."
+        )
     return [
         Section("data", "Data against fit", about_fit, tuple(fits)),
         Section("residuals", "Residuals", about_residuals, tuple(residuals)),
@@ -111,7 +113,7 @@ def _age_residuals(name: str, time: str, observed: xr.DataArray, expected: xr.Da
             )
         ax.locator_params(axis="y", integer=True)
 
-    return panel(f"{name} by age; the largest circle is {largest:.1f}", _TIME[time], "Age (years)", draw)
+    return panel(f"{name}; largest circle {largest:.1f}", _TIME[time], "Age (years)", draw)
 
 
 def likelihood_sections(posterior: Posterior) -> list[Section]:

@@ -82,6 +82,7 @@ def _verdict(posterior: Posterior) -> str:
     if "r_hat" not in summary or summary.r_hat.isnull().all():
         return "Convergence cannot be judged: this file holds no R-hat."
     failed = any("did not converge" in text for text in posterior.warnings)
+    failed |= bool((summary.r_hat >= diagnostics.MAX_RHAT).any() or (summary.ess <= diagnostics.MIN_ESS).any())
     divergences = "The file does not record divergences."
     if "diverging" in stats:
         divergences = f"Of the file's {stats.diverging.size:,} draws, {int(stats.diverging.sum()):,} diverged."
@@ -174,7 +175,7 @@ def _priors(posterior: Posterior) -> Section:
         )
     text = (
         f"The dashed line is the prior and the filled shape the posterior. Above {diagnostics.MAX_OVERLAP:.0%} "
-        "overlap, the data say little that the prior did not. Yearly deviations are not drawn."
+        "overlap, the result leans on the prior. Yearly deviations are not drawn."
     ) + f" These are the first {_MOST_PRIORS} of {len(scalars)}." * (len(scalars) > _MOST_PRIORS)
     return Section("priors", "Prior against posterior", text, tuple(panels))
 

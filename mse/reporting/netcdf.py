@@ -8,14 +8,14 @@ import h5py
 import numpy as np
 import xarray as xr
 
-MOST_BYTES = 300e6
+MOST_BYTES = 250e6
 _INT32 = np.iinfo(np.int32).max
 
 
 def too_large(results: xr.DataTree) -> dict[str, str]:
     """The nodes that are left out, each with a sentence that says so."""
     return {
-        node.path: f"results.nc leaves out `{node.name}` ({size / 1e6:,.0f} MB). It is in results.zarr."
+        node.path: f"results.nc leaves out “{node.name}” ({size / 1e6:,.0f} MB). It is in results.zarr."
         for node in results.subtree
         if (size := node.dataset.nbytes) > MOST_BYTES
     }
@@ -56,5 +56,5 @@ def _describe(target: Any, attrs: Any) -> None:
     stored = target.attrs
     for name, value in attrs.items():
         if isinstance(value, int | np.integer):
-            value = np.int32(value) if abs(value) <= _INT32 else str(value)
+            value = np.int32(value) if abs(int(value)) <= _INT32 else str(value)
         stored[name] = value

@@ -57,7 +57,7 @@ def _summary(study: Study, view: View) -> list[dict[str, Any]]:
             {
                 "number": i + 1,
                 "colour": RULE_COLOURS[i % len(RULE_COLOURS)],
-                "label": study.rules[rule],
+                "label": study.name(rule),
                 "passes": passes[i],
                 "yield": wording.cell(study, view, rule, "mean_yield"),
                 "given_up": yield_given_up(study, view, rule),

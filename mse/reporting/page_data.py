@@ -9,7 +9,7 @@ from mse.reporting import palette, wording
 from mse.reporting.answer import close_calls
 from mse.reporting.courses import fan_top, kobe_limits, matrix_years, shape_top
 from mse.reporting.grids import Grid, grids
-from mse.reporting.study import QUADRANTS, Study, View, spread
+from mse.reporting.study import QUADRANTS, Study, View, scattered, spread
 from mse.reporting.tables import kobe_matrices
 
 MOST_PERIODS, MOST_GRIDS = 6, 3
@@ -58,7 +58,7 @@ class PageData:
         }
         return {
             "rules": [
-                {"label": study.rules[x], "colour": colours[i % len(colours)]} for i, x in enumerate(study.listed)
+                {"label": study.name(x), "colour": colours[i % len(colours)]} for i, x in enumerate(study.listed)
             ],
             "ruleCount": len(study.rules),
             "periods": self.periods,
@@ -118,12 +118,12 @@ class PageData:
         # Unlisted rules are rounded by the largest error among the listed.
         risk, catch = (study.detail[f"{x}_se"][view.place, :, period].max() for x in (study.risk, "mean_yield"))
         return {
-            "cloud": _short(spread(points, self.most_points), 3) if many else [],
+            "cloud": _short(scattered(points, self.most_points), 3) if many else [],
             "frontier": _short(points[frontier]),
             "onFrontier": np.isin(study.listed, whole).astype(int).tolist(),
             "frontierCount": len(whole),
             "frontierRules": [
-                [study.rules[i], wording.number("mean_yield", y, catch), wording.number(study.risk, x, risk)]
+                [study.name(i), wording.number("mean_yield", y, catch), wording.number(study.risk, x, risk)]
                 + [int(study.passes[view.place, i])]
                 for i, (x, y) in zip(frontier, points[frontier].tolist(), strict=True)
                 if many

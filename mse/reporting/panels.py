@@ -30,7 +30,7 @@ class Section(NamedTuple):
 
 def _tick(value: float, _: Any) -> str:
     for size, letter in ((1e9, "B"), (1e6, "M"), (1e3, "k")):
-        if abs(value) >= (1e4 if size == 1e3 else size):
+        if abs(value) >= size:
             return f"{value / size:.4g}{letter}"
     return f"{value:.4g}"
 
@@ -41,8 +41,10 @@ def panel(title: str, x: str, y: str, draw: Callable[[Axes], Any]) -> Panel:
     whole = x.lower().endswith(("year", "age", "(years)"))
     ax.xaxis.set_major_locator(MaxNLocator(5, integer=whole, steps=[1, 2, 5, 10], min_n_ticks=1))
     ax.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-    for axis in (ax.xaxis, ax.yaxis):
+    for axis in (ax.yaxis,) if whole else (ax.xaxis, ax.yaxis):
         axis.set_major_formatter(_tick)
+    if whole:
+        ax.xaxis.set_major_formatter("{x:.0f}")
     draw(ax)
     ax.set_xlabel(x, size=9)
     ax.set_ylabel(y, size=9)

@@ -1,6 +1,7 @@
 """What a report shows of a run: some views of the stock, some rules, and their numbers. The rest stays unread."""
 
 import json
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,6 +14,7 @@ import xarray as xr
 from mse.choosing import decision_table, on_frontier
 from mse.metrics import METRICS
 from mse.pooling import own_years, pooled, pooled_yearly, pools, run_settings
+from mse.sweeps import text
 from mse_base.blocks import Array, Indices
 from mse_base.errors import InputError
 
@@ -20,6 +22,7 @@ ALL_RULES_UP_TO = 20
 QUADRANTS = ("p_green", "p_yellow", "p_orange", "p_red")
 _YEARLY = (*QUADRANTS, "p_overfishing", "p_overfished")
 _SMALL_BYTES = 50e6
+_LONG_SETTING = re.compile(r"(?<==)-?\d+\.\d{7,}(?=[,)])")
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,15 @@ def spread(items: Any, most: int) -> Any:
     return items if len(items) <= most else items[np.linspace(0, len(items) - 1, most).round().astype(int)]
 
 
+def scattered(items: Any, most: int) -> Any:
+    """As `spread`, but at uneven steps, which cannot fall in with the rows of a grid."""
+    return items if len(items) <= most else items[np.sort(np.random.default_rng(0).choice(len(items), most, False))]
+
+
+def _rounded(label: str, digits: int) -> str:
+    return _LONG_SETTING.sub(lambda found: text(float(f"{float(found[0]):.{digits}g}")), label)
+
+
 class Study:
     """Arrays are [view, rule, period] unless said otherwise, and rules are known by their position in the run."""
 
@@ -86,10 +98,10 @@ class Study:
         views: list[View] = []
         for i in scenarios:
             own = {name: columns[name][i] for name in names}
-            members = self.pools.get(own["pool"], ())
+            members = self.pools.get(own["pool"], np.arange(0))
             if len(members) > 1 and all(view.pool != own["pool"] for view in views):
                 tags = dict.fromkeys(tag for k in members for tag in columns["caveats"][k].split("; ") if tag)
-                whole = own | {"set": "reference", "weight": 1.0, "caveats": "; ".join(tags)}
+                whole: dict[str, Any] = own | {"set": "reference", "weight": 1.0, "caveats": "; ".join(tags)}
                 views.append(View(len(views), own["pool"], int(members[0]), True, **whole))
             views.append(View(len(views), columns["scenario"][i], i, False, **own))
         return views
@@ -169,8 +181,10 @@ class Study:
     def frontier(self, view: View, period: int = 0, gain: str = "mean_yield", risk: str | None = None) -> Indices:
         """The rules that none beats on both counts, from the safest on."""
         gains, safety = (METRICS[x].good * self.scores(x)[view.place, :, period] for x in (gain, risk or self.risk))
-        rules = np.flatnonzero(on_frontier(gains, safety))
-        return rules[np.argsort(-safety[rules], kind="stable")]
+        # Only a rule that matches the best gain so far can be on it. Finding those first is much the quicker.
+        order = np.argsort(-safety, kind="stable")
+        rules = order[gains[order] >= np.maximum.accumulate(gains[order])]
+        return rules[on_frontier(gains[rules], safety[rules])]
 
     def leader(self, view: View, among: Indices | None = None) -> int:
         """The most yield within the objectives; else the least shortfall from them; without any, the least risk."""
@@ -192,6 +206,15 @@ class Study:
         if len(self.rules) <= ALL_RULES_UP_TO:
             return np.arange(len(self.rules))
         return np.union1d(self.short, [*map(self.leader, self.leads), self.richest(self.leads[0])])
+
+    @cached_property
+    def _digits(self) -> int:
+        labels = [self.rules[rule] for rule in self.listed]
+        return next((n for n in range(4, 12) if len({_rounded(x, n) for x in labels}) == len(labels)), 12)
+
+    def name(self, rule: int) -> str:
+        """A rule's label for reading: an even sweep's long decimals are cut, as far as listed rules stay distinct."""
+        return _rounded(self.rules[rule], self._digits)
 
     def row(self, rule: int) -> int:
         """A listed rule's place among them."""
@@ -255,7 +278,7 @@ class Study:
         if series in ("f_fmsy", "ssb_ssbmsy"):
             return {"Fmsy": 1.0} if series == "f_fmsy" else {"SSBmsy": 1.0, "Limit": limit}
         members = self.pools[view.pool] if view.weighted else [view.scenario]
-        points = self.results["reference_points"]["ssbmsy" if series == "ssb" else "msy"][members].to_numpy()
+        points = self.results["reference_points"].dataset["ssbmsy" if series == "ssb" else "msy"][members].to_numpy()
         weights = np.repeat(self.metrics.weight.values[members] if view.weighted else 1.0, points.shape[1])
         median = float(np.quantile(points.ravel(), 0.5, weights=weights, method="inverted_cdf"))
         return {"Median SSBmsy": median, "Median limit": limit * median} if series == "ssb" else {"Median MSY": median}

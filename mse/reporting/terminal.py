@@ -62,12 +62,12 @@ def _widths(columns: list[list[str]]) -> list[int]:
 def _table(study: Study, view: View) -> list[str]:
     columns = [[*top, *(cell(study, view, rule, name) for rule in study.listed)] for name, top in _COLUMNS.items()]
     verdicts = [["", "objectives", *(_verdict(study, view, rule) for rule in study.listed)]] if study.objectives else []
-    labels = ["", "rule", *(_printable(study.rules[rule]) for rule in study.listed)]
+    labels = ["", "rule", *(_printable(study.name(rule)) for rule in study.listed)]
     if max(map(cell_len, labels)) + sum(_widths(columns + verdicts)) > WIDTH:
         columns = columns[:_ESSENTIAL]
     widths = _widths(columns := columns + verdicts)
     room = max(min(max(map(cell_len, labels)), WIDTH - sum(widths)), 4)
-    lines = []
+    lines: list[str] = []
     for label, *cells in zip(labels, *columns, strict=True):
         if cell_len(label) > room:  # it gets a line of its own, whole
             lines, label = [*lines, *chop_cells(label, WIDTH)], ""

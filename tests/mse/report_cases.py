@@ -76,6 +76,24 @@ SCENARIOS = {
         "operating_model": [{"posterior": HOLT}, {"posterior": SKATE, "fishing_share": {"sweep": [0.3, 0.7]}}],
         "rule": [fixed("low", 0.2), fixed("high", 0.9)],
     },
+    "odd": {
+        "draws": 4,
+        "years": 9,
+        "operating_model": [{"posterior": SOCKEYE, "set": "robustness"}],
+        "management": {"control": {"sweep": ["quota", "effort"]}},
+        "rule": [
+            {
+                "type": "tiered",
+                "up_to": {"sweep": [[2000], [4000], [6000], [8000]]},
+                "rates": {"sweep": [[0, 0.2], [0.1, 0.3], [0.1, 0.5]]},
+                "interval": {"sweep": [1, 2]},
+            }
+        ],
+        "performance": {
+            "periods": {f"year {i}": [i, i] for i in range(1, 9)},
+            "objectives": [{"metric": "mean_yield", "period": "year 8", "min": 1e9}],
+        },
+    },
     "crowded": {
         "draws": 4,
         "years": 3,
@@ -94,8 +112,8 @@ def results(name):
 def written(name):
     folder = Path(tempfile.mkdtemp())
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    # Plots take most of the time, and this run adds nothing to what the others show of them.
-    with patch("mse.reporting.files.write_figures") if name == "crowded" else nullcontext():
+    # Plots take most of the time, and these runs add nothing to what the others show of them.
+    with patch("mse.reporting.files.write_figures") if name in ("crowded", "odd") else nullcontext():
         write_files(results(name), folder)
     return folder
 

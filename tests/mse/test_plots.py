@@ -84,6 +84,7 @@ def test_frontier_holds_exactly_the_unbeaten_rules(ax):
     risk, gain = weighted("swept", "risk3"), weighted("swept", "mean_yield")
     expected = sorted({(r, g) for r, g in zip(risk, gain, strict=True) if not ((risk <= r) & (gain > g + 1e-12)).any()})
     np.testing.assert_allclose(np.unique(line(ax, "Frontier").get_xydata(), axis=0), expected)
+    assert len(ax.collections[0].get_offsets()) == 1000
 
 
 def test_heat_map_lays_out_the_sweep(ax):

@@ -64,7 +64,9 @@ def test_a_large_sweep_is_cut_by_stated_rules_and_keeps_its_best_rule():
     assert label in set(table.rule) and table.rule.nunique() < 4100
     assert {"slope", "threshold"} <= set(table)
     assert f"risk_table.csv holds {table.rule.nunique()} of 4,100 rules" in page
-    assert f"{passing('swept').sum():,} of 4,100 rules meet both objectives. Of these, “{label}”" in page
+    assert f"{passing('swept').sum():,} of 4,100 rules meet both objectives. Of these, “tags(slope=" in page
+    slope, threshold = (results("swept")["metrics"][name].values[best] for name in ("slope", "threshold"))
+    assert f"Of these, “tags(slope={slope:.4g}, threshold={threshold:g})”" in page
     assert len(page) < 1e6
     assert len(risk_text(results("swept")).splitlines()) < 80
 
@@ -164,6 +166,7 @@ def test_answer_without_objectives_or_noise():
     found = answers(Study(results("stocks")))
     assert [answer.view.pool for answer in found] == ["pigeon lake", "Winter skate"]
     assert "No objectives were stated" in found[1].headline and "millions" in found[1].headline
+    assert [x.headline[:28] for x in answers(Study(results("odd")))] == ["No rule meets the objective."] * 2
     (answer,) = answers(Study(results("least")))
     assert answer.headline.startswith("The only rule, “only”, meets the objective")
 

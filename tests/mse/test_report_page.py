@@ -108,7 +108,7 @@ def test_sorting_and_choosing_rules(browser):
         assert page.locator("#kobe-shares figure").count() == 4
 
 
-@pytest.mark.parametrize("name", ["swept", "least", "stocks"])
+@pytest.mark.parametrize("name", ["swept", "least", "stocks", "odd"])
 def test_every_choice_draws_and_fits_a_phone(browser, name):
     with opened(browser, name, viewport={"width": 360, "height": 700}) as page:
         for view in range(page.locator("#view option").count()):
@@ -117,8 +117,8 @@ def test_every_choice_draws_and_fits_a_phone(browser, name):
             drawn = page.inner_html("main")
             assert not [word for word in ("NaN", "undefined", "Infinity", "nan%") if word in drawn]
             assert page.evaluate("document.documentElement.scrollWidth") <= 360
-        assert page.locator("#heat-maps svg").count() == 2 * (name == "swept")
-        assert page.locator("#frontier").is_visible() == (name == "swept")
+        assert page.locator("#heat-maps svg").count() == 2 * (name in ("swept", "odd"))
+        assert page.locator("#frontier").is_visible() == (name in ("swept", "odd"))
 
 
 def test_names_stay_text(browser):

@@ -99,7 +99,7 @@ class Chart {
     this.labels.append(svg(
       "g", { "data-rule": rule, "data-x": x, "data-y": y }, svg("title", {}, label),
       svg("circle", { cx, cy, r: 8.5, fill: solid ? colour : "#fff", stroke: colour, "stroke-width": 1.5 }),
-      svg("text", { x: cx, y: cy + 4, "text-anchor": "middle", "font-size": 11, "font-weight": 700, fill: solid ? "#fff" : colour }, rule + 1),
+      svg("text", { x: cx, y: cy + 4, "text-anchor": "middle", "font-size": rule < 9 ? 11 : 9, "font-weight": 700, fill: solid ? "#fff" : colour }, rule + 1),
     ));
   }
 }
