@@ -14,33 +14,38 @@ from mse_base.blocks import Array, from_blocks, padded
 from mse_base.streams import Streams
 
 
-def solve(quota: Array, guess: Array, curve: Callable[[Array, Any], tuple[Array, Array]], max_f: float) -> Array:
+def solve(quota: Array, abundance: Array, curve: Callable[[Array, Any], tuple[Array, Array]], max_f: float) -> Array:
     """Newton's method from below, on the draws that have yet to reach a relative error of 1e-8."""
-    f, open_ = np.minimum(guess, max_f), np.flatnonzero(quota > 0)
-    while open_.size:
+    f = np.minimum(-np.log1p(-np.minimum(quota / (abundance + 1e-300), 0.99)), max_f)
+    open_: Any = slice(None)  # picking draws costs a copy, which pays only once most are done
+    while True:
         catch, slope = curve(f[open_], open_)
         gap = quota[open_] - catch
         f[open_] = np.minimum(f[open_] + gap / (slope + 1e-300), max_f)
-        open_ = open_[(np.abs(gap) > 1e-8 * quota[open_]) & (f[open_] < max_f)]
-    return f
+        # Newton's method doubles the digits, so a step from within 1e-4 (less, on a flat curve) is the last.
+        left = (np.abs(gap) > 1e-4 * quota[open_] * slope / (abundance[open_] + 1e-300)) & (f[open_] < max_f)
+        if not left.any():
+            return f
+        if left.mean() < 0.6:
+            open_ = np.arange(len(f))[open_][left]
 
 
-def first_guess(quota: Array, abundance: Array) -> Array:
-    return -np.log1p(-np.minimum(quota / (abundance + 1e-300), 0.99))
+def pick(values: Array, draws: Any) -> Array:
+    return values if isinstance(draws, slice) else values.take(draws, axis=1)
 
 
 def baranov(quota: Array, biomass: Array, m: Array, v: Array, max_f: float) -> tuple[Array, Array, Array]:
     """F, the catch, and survival."""
 
     def curve(f: Array, own: Any) -> tuple[Array, Array]:
-        selected, natural = v[:, own], m[:, own]
+        selected, natural = pick(v, own), pick(m, own)
         fishing = selected * f
         z = natural + fishing
         dead = -np.expm1(-z)
-        exposed = biomass[:, own] * selected / z
+        exposed = pick(biomass, own) * selected / z
         return f * (exposed * dead).sum(axis=0), (exposed * (natural / z * dead + fishing * (1 - dead))).sum(axis=0)
 
-    f = solve(quota, first_guess(quota, (biomass * v).sum(axis=0)), curve, max_f)
+    f = solve(quota, (biomass * v).sum(axis=0), curve, max_f)
     z = m + v * f
     dead = -np.expm1(-z)
     return f, f * (biomass * v / z * dead).sum(axis=0), 1 - dead
@@ -76,10 +81,10 @@ class Walleye(Stock):
     def harvest(self, year: int, quota: Array) -> tuple[Array, Array, Array]:
         def curve(f: Array, own: Any) -> tuple[Array, Array]:
             lost = np.expm1(np.multiply.outer(-self.v, f))
-            lost *= self.numbers[:, own]
+            lost *= pick(self.numbers, own)
             return -(self.w @ lost), self.abundance[own] + (self.w * self.v) @ lost
 
-        f = solve(quota, first_guess(quota, self.abundance), curve, self.max_f)
+        f = solve(quota, self.abundance, curve, self.max_f)
         lost = np.expm1(np.multiply.outer(-self.v, f))
         lost *= self.numbers
         self.numbers[1:] = (self.numbers[:-1] + lost[:-1]) * self.survival

@@ -43,9 +43,8 @@ def throughput(folder: Path) -> None:
     thresholds = round(60 / per_rule / 200)
     scenario, kernel = linear_sweep("walleye", 200, thresholds), per_rule * 200 * thresholds
     (one, memory), (two, _) = (run(folder, scenario, "--workers", workers) for workers in (1, 2))
-    print(
-        f"{200 * thresholds:,} rules: kernel {kernel:.1f} s; one worker {one:.1f} s ({kernel / one:.0%}), {memory:.0f} MB"
-    )
+    print(f"{200 * thresholds:,} rules: kernel {kernel:.1f} s")
+    print(f"one worker {one:.1f} s: {kernel / one:.0%} of the kernel's throughput, {memory:.0f} MB")
     print(f"two workers {two:.1f} s: {one / two:.2f} times one")
 
 
@@ -59,9 +58,8 @@ def scaling(folder: Path) -> None:
     for name, scenario in larger.items():
         print(f"10 x {name}: {kernel_seconds(scenario, with_noise=True) / base:.2f} x the time")
     for draws in (2048, 20480, 204800):
-        print(
-            f"summary of 200 rules x {draws:,} draws: {run(folder, linear_sweep('walleye', draws=draws), '--workers', 2)[1]:.0f} MB"
-        )
+        memory = run(folder, linear_sweep("walleye", draws=draws), "--workers", 2)[1]
+        print(f"summary of 200 rules x {draws:,} draws: {memory:.0f} MB")
     seconds, memory = run(folder, linear_sweep("walleye", 40, 25, keep="trajectories"), "--workers", 2)
     size = mse.open_results(folder / "out")["trajectories"].nbytes
     print(f"{size / 1e9:.1f} GB of trajectories: {seconds:.0f} s, {memory:.0f} MB")
@@ -80,10 +78,9 @@ def study(folder: Path) -> None:
         "interval": {"sweep": [1, 2, 3, 4, 5, 10]},
     }
     seconds, memory = run(folder, scenario)
+    size = Cubes(load_scenario(scenario)).draw_years
     disk = sum(path.stat().st_size for path in (folder / "out").rglob("*"))
-    print(
-        f"{Cubes(load_scenario(scenario)).draw_years:,} draw-years: {seconds:.0f} s, {memory:.0f} MB, {disk / 1e9:.1f} GB on disk"
-    )
+    print(f"{size:,} draw-years: {seconds:.0f} s, {memory:.0f} MB, {disk / 1e9:.1f} GB on disk")
 
 
 def scheduler(folder: Path) -> None:
@@ -105,9 +102,7 @@ def scheduler(folder: Path) -> None:
         before = sum(own.cpu_times()[:2])
         ours = best_of(1, lambda: sum(1 for _ in dispatch(client, cubes, tasks, None)))[0]
         theirs = sum(own.cpu_times()[:2]) - before
-    print(
-        f"each of {len(tasks)} tasks: scheduler {theirs / len(tasks) * 1e3:.2f} ms, client {ours / len(tasks) * 1e3:.2f} ms"
-    )
+    print(f"each task: scheduler {theirs / len(tasks) * 1e3:.2f} ms, client {ours / len(tasks) * 1e3:.2f} ms")
 
 
 def tuning(folder: Path) -> None:

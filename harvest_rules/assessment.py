@@ -73,7 +73,8 @@ def ricker(seen: Rows, known: Rows, memory: Rows, settings: Scalars, depth: int,
         own = memory + i * FILTER_ROWS
         if year == 0:
             for row in range(FILTER_ROWS):
-                own[row] = _VAGUE if row == P11 or row == P22 else 0.0
+                own[row] = 0.0
+            own[P11] = own[P22] = _VAGUE
         for years_ago in range(depth if year == 0 else 0, -1, -1):
             _add_brood(own, seen + -years_ago * SERIES, unit, WALKS[i])
         scored = maximum(own[BROODS] - 2.0, 1.0)

@@ -1,6 +1,6 @@
 """Rules with no control points on spawning stock."""
 
-from typing import Self
+from typing import Any, ClassVar, Self
 
 from pydantic import Field, model_validator
 
@@ -40,7 +40,7 @@ class ConstantCatch(CatchRule):
     def parameters(self) -> list[Share]:
         return [Share(self.catch or 0) if self.catch_msy is None else Share(self.catch_msy, "msy")]
 
-    advise = staticmethod(ConstantF.advise)
+    advise: ClassVar[Any] = staticmethod(ConstantF.advise)
 
 
 class Linear(CatchRule):

@@ -1,6 +1,6 @@
 """Rules that cut fishing as estimated spawning stock falls."""
 
-from typing import Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -115,4 +115,4 @@ class Tier3(TargetF):
     def parameters(self) -> list[Share]:
         return [self.target(), Share(self.alpha, f"b_spr:{self.spr!r}"), Share(1, f"b_spr:{self.spr!r}")]
 
-    advise = staticmethod(HockeyStick.advise)
+    advise: ClassVar[Any] = staticmethod(HockeyStick.advise)

@@ -38,7 +38,7 @@ SSB, YIELD, F, ADVICE, ESTIMATE, ESTIMATED_FMSY, ESTIMATED_SSBMSY, SIZE, SHORTFA
 
 
 class Inputs(NamedTuple):
-    """What all rules face alike. Rows run through the years; `known` and `status` have one year if they never change."""
+    """What all rules face alike. Rows run through the years; `known` and `status` have one if they never change."""
 
     setup: NDArray[Any]
     start: Array

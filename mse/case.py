@@ -32,7 +32,9 @@ class ModelChoice(NamedTuple):
         """The most recently used models are kept, with their reference points."""
         key = (self.digest, self.options.model_dump_json())
         with _loading:
-            model = _loaded[key] = _loaded.pop(key, None) or load_model(posteriors[self.digest], self.options)
+            model = _loaded[key] = (
+                _loaded.pop(key) if key in _loaded else load_model(posteriors[self.digest], self.options)
+            )
             if len(_loaded) > _MOST_LOADED:
                 del _loaded[next(iter(_loaded))]
         return model
@@ -129,7 +131,7 @@ def _scored(cases: list[Case], posteriors: dict[str, Posterior], method: Any) ->
     for case in cases:
         if case.weight:
             given[case.stock][case.model.digest] += case.weight
-    factor = {}
+    factor: dict[tuple[str, str], float] = {}
     for stock, totals in given.items():
         fits = {posteriors[digest].source: posteriors[digest] for digest in totals}
         scores = compare(fits, method)["weight"] if len(fits) > 1 else dict.fromkeys(fits, 1.0)

@@ -37,12 +37,13 @@ def model_caveats(scenario: Scenario) -> list[str]:
 
 def run_caveats(scenario: Scenario, results: xr.DataTree) -> list[str]:
     """All the caveats, with those that show only once the draws have been run."""
-    caveats, draws, seen = json.loads(results.attrs["warnings"]), scenario.run.draws, set()
+    caveats, draws = json.loads(results.attrs["warnings"]), scenario.run.draws
+    seen: set[tuple[str, float]] = set()
     for i, case in enumerate(scenario.cases):
         if (key := (case.model_label, case.management.max_f)) in seen or len(seen) == 50:
             continue
         seen.add(key)
-        fmsy = results["reference_points"]["fmsy"][i].to_numpy()
+        fmsy = results["reference_points"].to_dataset().fmsy[i].to_numpy()
         if doomed := np.sum(fmsy == 0):
             caveats.append(
                 f"{case.model_label}: {doomed:,} of {draws:,} draws cannot replace themselves even unfished. They have "
@@ -51,8 +52,8 @@ def run_caveats(scenario: Scenario, results: xr.DataTree) -> list[str]:
         cap = min(case.management.max_f, scenario.world(case).model.f_range[1])
         if (capped := np.sum(fmsy >= cap)) > 0.02 * draws:
             caveats.append(
-                f"{case.model_label}: in {capped:,} of {draws:,} draws Fmsy is at or above {cap:.3g}, the most that the "
-                "fishery can exert, so they cannot show overfishing."
+                f"{case.model_label}: in {capped:,} of {draws:,} draws Fmsy is at or above {cap:.3g}, the most that "
+                "the fishery can exert, so they cannot show overfishing."
             )
     yields = results["metrics"].to_dataset().sel(period="all")
     wild = (yields.mean_yield_se > 10 / np.sqrt(draws) * yields.mean_yield).any("rule").to_numpy()

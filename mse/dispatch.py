@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from mse.cubes import Cubes, Task
-from mse.store import Folder, Piece
+from mse.store import Piece, Store
 from mse.tasks import VERSIONS, Job, check_versions, work, worker_versions
 from mse_base.errors import InputError, RunError
 
@@ -33,7 +33,7 @@ def _ask_versions() -> Any:
 
 
 def dispatch(
-    client: Any, cubes: Cubes, tasks: Iterable[Task], folder: Folder | None
+    client: Any, cubes: Cubes, tasks: Iterable[Task], folder: Store | None
 ) -> Iterator[tuple[Task, Piece | None]]:
     """Each task as it ends, with its results unless the worker stored them.
 
@@ -42,7 +42,8 @@ def dispatch(
     from distributed import KilledWorker, as_completed
     from distributed.client import FutureCancelledError
 
-    run, waiting, running, finished = uuid.uuid4().hex[:8], iter(tasks), {}, as_completed(loop=client.loop)
+    run, waiting, finished = uuid.uuid4().hex[:8], iter(tasks), as_completed(loop=client.loop)
+    running: dict[Any, Task] = {}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
         # As tasks rather than scattered data, the posteriors outlive the death of any worker.

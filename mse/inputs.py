@@ -56,24 +56,23 @@ class World:
         if performance.quasi_extinction_ssb is not None:
             extinct = np.full(len(draws), performance.quasi_extinction_ssb)
         levels = [extinct, (1 - performance.decline) * ssb[-1, draws], model.history.abundance[-1, draws] + 1e-300]
-        by_block = (
-            futures.start,
-            futures.noise,
-            errors,
-            seen,
-            np.stack(rows, axis=1),
-            _status(truth, performance),
-            levels,
-        )
         inputs = Inputs(
-            self._setup(min(self.run.draws - blocks.start * LANES, len(draws)), detail),
-            *map(to_blocks, by_block),  # type: ignore[call-arg, arg-type]
+            setup=self._setup(min(self.run.draws - blocks.start * LANES, len(draws)), detail),
+            start=to_blocks(futures.start),
+            noise=to_blocks(futures.noise),
+            errors=to_blocks(errors),
+            seen=to_blocks(seen),
+            known=to_blocks(np.stack(rows, axis=1)),
+            status=to_blocks(_status(truth, performance)),
+            levels=to_blocks(levels),
             shared=np.ascontiguousarray(futures.shared, float),
             unreported=timeline.unreported.astype(float),
             assessment=np.array([self._assessment_settings()], float),
             periods=np.array([(first - 1, last) for first, last in self.run.periods.values()], np.int64),
         )
-        return inputs, {name: truth[name] for name in model.reference_points} | {"posterior_draw": draws[None] * 1.0}
+        return inputs, {name: truth[name] for name in model.reference_points} | {
+            "posterior_draw": draws[None].astype(float)
+        }
 
     def truth(self, draws: Indices, futures: Futures, named: tuple[str, ...]) -> dict[str, Array]:
         model = self.model

@@ -23,20 +23,23 @@ def worst_year(below_limit: Array, periods: Sequence[Sequence[int]], draws: int)
     return {"risk3": risk, "risk3_se": np.sqrt(np.maximum(risk * (1 - risk), 0) / (draws - 1 or np.nan))}
 
 
+def _weighted(weights: Iterable[float], parts: Iterable[Any]) -> Any:
+    return sum(weight * own for weight, own in zip(weights, parts, strict=True))
+
+
 def pool_metrics(
     weights: Sequence[float], metrics: Sequence[Mapping[str, Array]], below_limit: Iterable[Array], run: Run
 ) -> dict[str, Array]:
     """Models share their noise, so errors are averaged too: the most that the pooled error can be."""
-    pooled = {name: sum(w * own[name] for w, own in zip(weights, metrics, strict=True)) for name in metrics[0]}
-    yearly = sum(w * own for w, own in zip(weights, below_limit, strict=True))
-    return pooled | worst_year(np.asarray(yearly), list(run.periods.values()), run.draws)  # type: ignore[operator]
+    pooled = {name: _weighted(weights, [own[name] for own in metrics]) for name in metrics[0]}
+    return pooled | worst_year(_weighted(weights, below_limit), list(run.periods.values()), run.draws)
 
 
 def pools(results: xr.DataTree) -> dict[str, np.ndarray]:
     """For each stock and management, the positions along `scenario` of its weighted reference models."""
     labels, weights = (results["metrics"][name].to_numpy() for name in ("pool", "weight"))
     members: dict[str, list[int]] = {}
-    for i in np.flatnonzero(weights):
+    for i in np.flatnonzero(weights).tolist():
         members.setdefault(labels[i], []).append(i)
     return {label: np.array(own) for label, own in members.items()}
 
@@ -75,10 +78,7 @@ def pooled(results: xr.DataTree) -> xr.Dataset:
 
 def pooled_yearly(results: xr.DataTree, pool: str, rules: Any = slice(None)) -> xr.Dataset:
     """`yearly` by (rule, year) for one pool, and for the rules at those positions."""
-    years, weights = run_settings(results).years, results["metrics"].weight.to_numpy()
-    members = [
-        (weights[i], own_years(results["yearly"], i, years).isel(rule=rules).reset_coords(drop=True))
-        for i in pools(results)[pool]
-    ]
+    years, members = run_settings(results).years, pools(results)[pool]
+    parts = [own_years(results["yearly"], i, years).isel(rule=rules).reset_coords(drop=True) for i in members]
     with xr.set_options(keep_attrs=True):
-        return sum(own * weight for weight, own in members).compute()  # type: ignore[union-attr]
+        return _weighted(results["metrics"].weight.to_numpy()[members].tolist(), parts).compute()

@@ -82,8 +82,8 @@ def run_rules(
                 values = over_fmsy(values, truth["fmsy"].T) if source == "f" else over(values, truth["ssbmsy"].T)
             trajectories[name][:, own] = values[:, :size]
         if by_draw:
-            values = by_draw_out.reshape(len(rules), len(blocks), -1, LANES).swapaxes(1, 2)
-            each_draw[..., own] = values.reshape(len(rules), each_draw.shape[1], -1)[..., :size]
+            by_row = by_draw_out.reshape(len(rules), len(blocks), -1, LANES).swapaxes(1, 2)
+            each_draw[..., own] = by_row.reshape(len(rules), each_draw.shape[1], -1)[..., :size]
         points.append({name: values[-1, :size].copy() for name, values in truth.items()})
 
     yearly = _yearly(sums, draws)

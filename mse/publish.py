@@ -6,7 +6,7 @@ from pathlib import Path
 
 import xarray as xr
 
-from mse.store import Folder
+from mse.folder import Folder
 
 log = logging.getLogger("mse")
 

@@ -77,7 +77,8 @@ class Scenario:
             for i in np.flatnonzero(batch.limits["floor"] > batch.limits["ceiling"]):
                 floor, ceiling = batch.limits[["floor", "ceiling"]][i]
                 raise InputError(
-                    f"{self.path}: rule[{labels[i]}]: with [management], floor ({floor:g}) is above ceiling ({ceiling:g}). Lower it."
+                    f"{self.path}: rule[{labels[i]}]: with the limits in [management], "
+                    f"floor ({floor:g}) is above ceiling ({ceiling:g}). Lower it."
                 )
         return self._batches[key]
 

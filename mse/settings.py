@@ -76,7 +76,8 @@ class Objective(Settings):
         return self.margin(value) >= -1e-12
 
     def __str__(self) -> str:
-        return f"{self.metric}{'' if self.period == 'all' else f'@{self.period}'} {'>=' if self.max is None else '<='} {self.bound:g}"
+        metric = f"{self.metric}@{self.period}".removesuffix("@all")
+        return f"{metric} {'>=' if self.max is None else '<='} {self.bound:g}"
 
 
 class Performance(Settings):
@@ -145,7 +146,7 @@ class Run(Settings):
         for name, (first, last) in self.performance.periods.items():
             if not 1 <= first <= last <= self.years:
                 raise ValueError(
-                    f"performance.periods.{name}: [{first}, {last}] must lie within projection years 1 to {self.years}. "
+                    f"performance.periods.{name}: [{first}, {last}] must lie within years 1 to {self.years}. "
                     "Count from 1, not in calendar years, or raise years."
                 )
             if name == "all" and [first, last] != [1, self.years]:

@@ -14,7 +14,7 @@ from mse.cluster import cores, local_client
 from mse.cubes import Cubes, Task
 from mse.progress import tracked
 from mse.scenario import Scenario, ScenarioLike, load_scenario
-from mse.store import Folder, InMemory, Piece, open_results
+from mse.store import InMemory, Piece, Store, open_results
 from mse_base.errors import InputError, RunError
 
 log = logging.getLogger("mse")
@@ -44,7 +44,7 @@ def run_scenario(scenario: Scenario, out: str | Path | None, connect: Connect | 
     if out is None:
         return _in_memory(cubes, tasks, connect)
 
-    folder = Folder.at(out)
+    folder = Store.at(out)
     try:
         with folder.claimed(scenario.fingerprint, overwrite):
             if folder.attrs.get("complete"):
@@ -78,7 +78,7 @@ def _in_memory(cubes: Cubes, tasks: list[Task], connect: Connect | None) -> xr.D
     return _concluded(results, *_conclusions(cubes.scenario, results))
 
 
-def _work(cubes: Cubes, tasks: list[Task], connect: Connect | None, target: Folder | InMemory) -> None:
+def _work(cubes: Cubes, tasks: list[Task], connect: Connect | None, target: Store | InMemory) -> None:
     if not tasks:
         return
     with connect() if connect else nullcontext() as client, closing(_pieces(cubes, tasks, client, target)) as pieces:  # type: ignore[type-var]
@@ -88,7 +88,7 @@ def _work(cubes: Cubes, tasks: list[Task], connect: Connect | None, target: Fold
 
 
 def _pieces(
-    cubes: Cubes, tasks: list[Task], client: Any, target: Folder | InMemory
+    cubes: Cubes, tasks: list[Task], client: Any, target: Store | InMemory
 ) -> Iterator[tuple[Task, Piece | None]]:
     # Imported here because they load the kernel, which a refused run has no use for.
     from mse.dispatch import check_cluster, dispatch
@@ -99,7 +99,7 @@ def _pieces(
             yield task, Job.of(cubes, task).compute(cubes.scenario.posteriors)
     else:
         check_cluster(client)
-        yield from dispatch(client, cubes, tasks, target if isinstance(target, Folder) else None)
+        yield from dispatch(client, cubes, tasks, target if isinstance(target, Store) else None)
 
 
 def _conclusions(scenario: Scenario, results: xr.DataTree) -> tuple[dict[str, xr.Dataset], dict[str, Any]]:

@@ -13,7 +13,7 @@ from mse.cubes import Cubes, Task
 from mse.inputs import World
 from mse.projection import run_rules
 from mse.settings import Run
-from mse.store import Folder, Piece
+from mse.store import Piece, Store
 from mse_base import __version__
 from mse_base.blocks import Array
 from mse_base.errors import InputError
@@ -78,7 +78,7 @@ def worker_versions() -> dict[str, str]:
     return VERSIONS
 
 
-def work(versions: dict[str, str], packed: bytes, folder: Folder | None, *posteriors: Posterior) -> Piece | None:
+def work(versions: dict[str, str], packed: bytes, folder: Store | None, *posteriors: Posterior) -> Piece | None:
     """Write the task's results where the folder can be seen from here; otherwise send them back."""
     check_versions(versions, VERSIONS)
     job: Job = pickle.loads(packed)

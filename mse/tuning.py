@@ -93,7 +93,7 @@ class _Candidates:
         self.table = {key: value for key, value in table.items() if key not in ("name", "type")}
         self.whole = [getattr(self.kind.model_fields.get(key), "annotation", None) is int for key in self.ranges]
 
-    def named(self, point: Sequence[float]) -> dict[str, float]:
+    def named(self, point: Array) -> dict[str, float]:
         return {
             key: round(x) if whole else float(x) for key, x, whole in zip(self.ranges, point, self.whole, strict=True)
         }

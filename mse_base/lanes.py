@@ -11,7 +11,7 @@ LLVM splits each into the registers that the CPU has. Nothing is bounds-checked.
 
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 from llvmlite import ir
 from numba import types
@@ -22,7 +22,10 @@ from numba.extending import intrinsic, lower_builtin, models, register_model
 from mse_base.blocks import LANES
 
 # For annotations only: these values exist in compiled code alone.
-Lanes = Mask = Tally = Rows = Scalars = Any
+Lanes: TypeAlias = Any
+Mask: TypeAlias = Any
+Rows: TypeAlias = Any
+Scalars: TypeAlias = Any
 
 _DOUBLE = ir.DoubleType()
 _FLOATS, _INTEGERS, _BOOLS, _COUNTS = (

@@ -74,7 +74,7 @@ def keys(schema: Any, without: Any = None) -> str:
 def reference_page() -> list[str]:
     page = [
         "# File keys and limits",
-        "Paths in a file are relative to that file. An unknown key is an error. `mse check FILE` validates any of these.",
+        "Paths in a file are relative to that file. An unknown key is an error. `mse check FILE` validates one.",
         "## Scenario file",
         "Any single setting of an operating model, a rule or the management can be swept: write "
         "`{ sweep = [1, 3] }` or `{ from = 0.5, to = 1.2, steps = 8 }` in its place. The keys of each `[[rule]]` are "
@@ -109,7 +109,7 @@ def rules_page() -> list[str]:
         "# Rules",
         "Each `[[rule]]` has a `type`, a `name` (by default its type) and the keys below. SSB, abundance and reference "
         "points here are the manager's estimates: see [the closed loop](loop.md). The plots are for a stock with "
-        "SSBmsy 100, SSB0 250, Fmsy 0.3 and a last advice of 20, whose abundance equals its SSB and was 100 in earlier years.",
+        "SSBmsy 100, SSB0 250, Fmsy 0.3 and a last advice of 20, whose abundance equals its SSB and was 100 before.",
         *("## Every rule", Constraints.__doc__ or "", keys(Constraints)),
         *(
             "## Target F",
@@ -139,7 +139,7 @@ def metrics_page() -> list[str]:
 
     return [
         "# Metrics",
-        "`stock` stands for the stock's own unit. [Results](results.md) explains the cubes, ties and Monte Carlo error.",
+        "`stock` stands for the stock's own unit. [Results](results.md) explains the cubes and Monte Carlo error.",
         *("## `metrics`", "Each has its standard error beside it, as `NAME_se`.", variables(metrics.METRICS)),
         *("With an assessment in the loop:", variables(metrics.BIASES)),
         *("## `yearly`", f"The same quantities for one year: {', '.join(f'`{name}`' for name in metrics.YEARLY)}."),

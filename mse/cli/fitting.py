@@ -88,13 +88,11 @@ def _describe(tree: "xr.DataTree", out: Path | None) -> None:
     if "forecast_run" in draws.data_vars:
         low, lower, median, upper, high = np.quantile(draws["forecast_run"], [0.025, 0.25, 0.5, 0.75, 0.975])
         say(
-            f"Forecast run for {int(draws['year'][-1]) + 1}: {median:,.0f} "
+            f"Forecast run for {int(draws['year'].to_numpy()[-1]) + 1}: {median:,.0f} "
             f"(50% interval {lower:,.0f} to {upper:,.0f}; 95% interval {low:,.0f} to {high:,.0f})."
         )
     if "replay_difference" in tree.attrs:
-        say(
-            f"Replayed history: the largest relative difference from the source is {tree.attrs['replay_difference']:.2g}."
-        )
+        say(f"Largest relative difference of the replayed history: {tree.attrs['replay_difference']:.2g}.")
     if out:
         say(f"Posterior: {out}")
     warn(json.loads(tree.attrs["warnings"]))

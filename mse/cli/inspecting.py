@@ -55,8 +55,8 @@ def _check_fit(path: Path) -> None:
             if len(dims) == 1:
                 show(alike.reset_coords(drop=True).to_pandas(), f"{title} by {dims[0]}:", exact=True)
             elif dims:
-                for name, values in alike.items():
-                    show(values.to_pandas(), f"{title}: {name}", exact=True)
+                for key, values in alike.items():
+                    show(values.to_pandas(), f"{title}: {key}", exact=True)
     warn(spec.data.warnings)
 
 
@@ -71,16 +71,13 @@ def _check_scenario(path: Path) -> None:
     except NotFitted as unfitted:
         return say(f"The scenario and its fit files are valid. {unfitted} will be fitted on first use.")
     run, cubes, resolved = scenario.run, Cubes(scenario), scenario.resolved()
+    kept = "trajectories" if cubes.series else "a summary"
     say(f"A scenario: {run.title}\n{run.draws:,} draws x {run.years} years, seed {run.seed}.")
-    say(
-        f"{len(scenario.cases):,} scenarios x {len(scenario.rules):,} rules; keeps {'trajectories' if cubes.series else 'a summary'}."
-    )
+    say(f"{len(scenario.cases):,} scenarios x {len(scenario.rules):,} rules; keeps {kept}.")
     say(f"\nManagement: {_pairs(resolved['management'])}\nPerformance: {_pairs(resolved['performance'])}\n")
     for case in scenario.cases[:40]:
         options = _pairs(case.model.options.model_dump(exclude_defaults=True))
-        say(
-            f"Scenario {case.label}: {case.stock} from {case.first_year}, {case.set}, weight {case.weight:.3g}. {options}"
-        )
+        say(f"{case.label}: {case.stock} from {case.first_year}, {case.set}, weight {case.weight:.3g}. {options}")
     for rule in resolved["rule"]:
         say(f"Rule: {_pairs(rule)}")
     warn(model_caveats(scenario))

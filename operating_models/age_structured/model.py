@@ -81,7 +81,7 @@ class Model(AgeModel):
         return None if recruits is None else (ssb[: len(ssb) - self.lag], recruits[self.lag :], self._curve)
 
     def replay(self) -> xr.Dataset:
-        """Needs `numbers_history` and `f`. It starts once there are spawners for the recruits, and takes those as fitted."""
+        """Needs `numbers_history` and `f`. It starts once the recruits' spawners are known."""
         first, history = max(self.lag - 1, 0), self.history
         if "numbers_history" not in self.posterior.draws or self._fitted("f") is None or len(history.f) <= first:
             return xr.Dataset()

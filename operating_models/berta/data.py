@@ -1,6 +1,8 @@
 """Gill-net survey counts by age, and the default priors."""
 
 import math
+from collections.abc import Mapping
+from pathlib import Path
 
 import numpy as np
 import xarray as xr
@@ -11,7 +13,7 @@ from mse_base.limits import check_limit
 from mse_base.schema import Settings
 from operating_models.berta.options import Options, schedules
 from operating_models.family import Data
-from operating_models.priors import Prior
+from operating_models.priors import Prior, check_prior
 from operating_models.tables import Table, TableSource, read_table
 
 
@@ -73,6 +75,17 @@ def priors(data: Data, options: Options) -> dict[str, Prior]:
     if options.likelihood == "negative_binomial":
         chosen["dispersion"] = Prior(distribution="lognormal", mu=math.log(5), sigma=1.5)
     return chosen
+
+
+def review_priors(data: Data, options: Options, chosen: Mapping[str, Prior], file: Path) -> list[str]:
+    for name, prior in chosen.items():
+        check_prior(name, prior, file, None, -np.inf if name in ("ln_alpha", "w") else 0, np.inf)
+    # The sampler does not move in these two, so it cannot keep them within bounds; and projections draw w around 0.
+    for name in ("w", "ln_alpha") if options.start == "equilibrium" else ("w",):
+        prior = chosen[name]
+        if prior.distribution != "normal" or (prior.lower, prior.upper) != (None, None) or (name == "w" and prior.mu):
+            raise InputError(f"{file}: priors.{name}: give an uncut normal{', with mu = 0' * (name == 'w')}.")
+    return []
 
 
 def fmsy_parameters(options: Options) -> tuple[str, ...]:

@@ -138,9 +138,9 @@ class SalmonModel(OperatingModel):
     def replay(self) -> xr.Dataset:
         broods, span, history = self._paired(), self.brood_span, self.history
         # The run is whole only where every brood in it was fitted.
-        years = np.arange(broods[0] + span, min(broods[-1] + self.ages[0] + 1, self.first_year)) if broods.size else []
-        if not len(years):
+        if len(broods) + self.ages[0] <= span or broods[0] + span >= self.first_year:
             return xr.Dataset()
+        years = np.arange(broods[0] + span, min(broods[-1] + self.ages[0] + 1, self.first_year))
         by_age = self.fitted[broods - self.broods[0]]
         returns = np.zeros((span + len(years), *by_age.shape[1:]))
         multipliers = np.exp(self.fitted_deviations(broods))[:, None] * by_age / by_age.sum(axis=1, keepdims=True)

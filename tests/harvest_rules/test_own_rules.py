@@ -28,7 +28,8 @@ def test_a_copy_of_a_built_in_rule_gives_identical_results(tmp_path, compiled, t
 
 @pytest.mark.parametrize("compiled", [True, False])
 def test_histories_look_back_by_years(tmp_path, compiled):
-    body = "return 0.01 * seen.ssb_history[2] + 0.02 * seen.index_history[1] + 0.1 * seen.catch_history[0] + 1e-3 * seen.year"
+    body = "return 0.01 * seen.ssb_history[2] + 0.02 * seen.index_history[1]"
+    body += " + 0.1 * seen.catch_history[0] + 1e-3 * seen.year"
     result = {name: x[0] for name, x in course("walleye", [own_rule(tmp_path, body, compiled=compiled)]).items()}
     expected = 0.01 * result["ssb"][:, :-2] + 0.02 * result["abundance"][:, 1:-1] + 0.1 * result["yield"][:, 1:-1]
     np.testing.assert_allclose(result["advice"][:, 2:], expected + 1e-3 * np.arange(2018, 2028), rtol=1e-12)

@@ -18,7 +18,7 @@ from mse import dispatch
 from mse.cluster import local_client
 from mse.cubes import Cubes
 from mse.scenario import load_scenario
-from mse.store import Folder
+from mse.store import Store
 from mse.sweep import run_scenario
 from tests.support import RAMP, command, own_rule, tables, write_toml
 
@@ -104,7 +104,7 @@ def test_local_workers_give_identical_cubes_and_listen_on_loopback(case, workers
 
 
 def test_remote_workers_write_directly_where_they_see_the_folder(cluster, case, tmp_path, monkeypatch):
-    monkeypatch.setattr(Folder, "write", lambda *_: pytest.fail("the client wrote"))
+    monkeypatch.setattr(Store, "write", lambda *_: pytest.fail("the client wrote"))
     same(mse.run(case[0], tmp_path, cluster), case)
 
 
@@ -141,7 +141,7 @@ def test_a_worker_killed_in_mid_run(cluster, case, gate, tmp_path):
 
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
 def test_a_stopped_client_resumes(cluster, case, gate, tmp_path, stop, caplog):
-    out, arguments = Folder.at(tmp_path), ("--scheduler", cluster.scheduler.address)
+    out, arguments = Store.at(tmp_path), ("--scheduler", cluster.scheduler.address)
     default_handler = {"preexec_fn": lambda: signal.signal(signal.SIGINT, signal.default_int_handler)}
     with process(
         "mse", "run", case[0], "--out", tmp_path, *arguments, stderr=subprocess.PIPE, **default_handler

@@ -11,7 +11,7 @@ import xarray as xr
 import mse
 from mse import store, tasks
 from mse.cubes import Cubes
-from mse.store import Folder
+from mse.store import Store
 from tests.support import RAMP, ROOT, command, edited, tables, write_toml
 
 SCENARIO = tables("walleye", [RAMP | {"f_fmsy": {"sweep": [0.5, 1, 1.5]}}], {"interval": {"sweep": [1, 2]}})
@@ -89,7 +89,7 @@ def test_a_folder_that_holds_something_else_is_left_alone(tmp_path, capsys, name
 
 
 def test_a_second_run_at_one_folder_is_refused(tmp_path):
-    with Folder.at(tmp_path).claimed("first", False), pytest.raises(mse.InputError, match="another run is writing"):
+    with Store.at(tmp_path).claimed("first", False), pytest.raises(mse.InputError, match="another run is writing"):
         mse.run(SCENARIO, tmp_path)
 
 

@@ -132,6 +132,20 @@ def test_maturity_by_age_starts_a_year_earlier(tmp_path):
     assert [int(x.data.constant.age[x.data.constant.fecundity > 0][0]) for x in (spec, by_age)] == [6, 5]
 
 
+@pytest.mark.parametrize(
+    ("priors", "message"),
+    [
+        ({"R_0": {"mu": 1}}, "Did you mean 'R0'"),
+        ({"R0": {"distribution": "normal", "mu": 1, "sigma": 1}}, "priors.R0: it must stay between 0"),
+        ({"G": {"sigma": -1}}, "priors.G: sigma must be above 0"),
+        ({"w": {"mu": 0.5}}, "priors.w: give an uncut normal, with mu = 0"),
+    ],
+)
+def test_priors_that_cannot_work_are_refused(tmp_path, priors, message):
+    with pytest.raises(mse.InputError, match=message):
+        read_fit_file(fit_file(tmp_path, SIMULATED, {}, priors=priors))
+
+
 def assert_like_the_reference(path, known):
     posterior = read_posterior(path)
     for name, (_, lower, median, upper, _) in known["posterior"].items():

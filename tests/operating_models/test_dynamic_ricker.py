@@ -16,8 +16,8 @@ from operating_models.dynamic_ricker.regression import regression
 from operating_models.dynamic_ricker.states import complete
 from operating_models.fit_file import read_fit_file
 from operating_models.fitting import Fitter
-from operating_models.posterior import assemble, read_posterior
-from tests.support import DATA, ROOT, write_toml
+from operating_models.posterior import assemble, read_posterior, write_posterior
+from tests.support import DATA, ROOT, course, write_toml
 
 SIMULATED = pd.read_csv(DATA / "sockeye/simulated_brood_table.csv", index_col="brood_year").astype(float)
 AGES = {"ages": [4, 5, 6], "age_shares": [0.27, 0.64, 0.09]}
@@ -292,4 +292,8 @@ def test_every_bristol_bay_river_fits(reference_dir, tmp_path, river):
     tree = Fitter(spec).fit()
     assert "did not converge" not in tree.attrs["warnings"]
     assert tree["posterior"].year[-1] == 2005
+    write_posterior(tree, tmp_path / "p.nc")
+    projected = course({"posterior": str(tmp_path / "p.nc")}, draws=500, years=50)
+    assert all(np.isfinite(values).all() for values in projected.values())
+    assert projected["yield"].mean() > 0
     assert all(np.isfinite(values).all() for values in tree["posterior"].data_vars.values())

@@ -4,14 +4,32 @@ import json
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
+import xarray as xr
 
 from benchmarks.plain_numpy import PlainLoop
 from harvest_rules.view import KNOWN
 from mse_base.streams import Streams
+from operating_models.dynamic_ricker.states import complete
 from operating_models.family import FAMILIES
-from operating_models.posterior import read_posterior
-from tests.support import FMSY, LIGHT, MODELS, RAMP, SALMON, course, edited, every_model, project, size_of, world_of
+from operating_models.fit_file import read_fit_file
+from operating_models.posterior import assemble, read_posterior, write_posterior
+from tests.support import (
+    DATA,
+    FMSY,
+    LIGHT,
+    MODELS,
+    RAMP,
+    SALMON,
+    course,
+    edited,
+    every_model,
+    project,
+    size_of,
+    world_of,
+    write_toml,
+)
 
 PERFECT = {"control": "effort", "reference_points": "true", "max_f": 10}
 CALM = {"process_error": False}
@@ -90,6 +108,34 @@ def test_replaying_the_history_gives_the_fit(model, ours, fitted):
     np.testing.assert_allclose(
         replayed, states.stack(sample=("chain", "draw")).T, rtol=1e-3 if model == "cod" else 2e-5
     )
+
+
+@pytest.mark.parametrize("form", [{}, {"form": "covariate", "covariate": "ocean"}, {"form": "level"}])
+def test_a_brood_table_replays_and_projects_in_each_form(tmp_path, form):
+    """The shipped sockeye has no broods left in it, so this posterior is made from a table and fixed parameters."""
+    table = pd.read_csv(DATA / "sockeye/simulated_brood_table.csv")
+    table.assign(ocean=2 * np.cos(np.arange(len(table)))).to_csv(tmp_path / "broods.csv", index=False)
+    options = form | {"ages": [3, 5], "age_shares": [0.3, 0.7]}
+    file = {"model": "dynamic_ricker", "data": {"brood_table": "broods.csv"}, "options": options}
+    spec = read_fit_file(write_toml(tmp_path / "fit.toml", file))
+    draws = xr.Dataset(
+        {name: (("chain", "draw"), np.full((1, 40), 1e-4 if name == "b" else 0.1)) for name in spec.priors}
+    )
+    draws = complete(draws, spec.data, spec.options, np.random.default_rng(1))
+    write_posterior(
+        assemble(spec.family, spec.data, spec.options, spec.priors, {"posterior": draws}, []), tmp_path / "p.nc"
+    )
+    model = {"posterior": str(tmp_path / "p.nc")}
+    if form.get("form") == "level":
+        with pytest.raises(ValueError, match='has no MSY.*Fit form = "level_density"'):
+            world_of(model)
+        return
+    stock = world_of(model).model
+    replayed = stock.replay()
+    assert replayed.sizes["year"] > 20
+    np.testing.assert_allclose(replayed.run, draws.run.sel(year=replayed.year)[0], rtol=1e-10)
+    np.testing.assert_allclose(stock.step_sd**2, 0.1 * (2 if form else 1), rtol=0.25)
+    assert np.isfinite(course(model)["ssb"]).all()
 
 
 @pytest.mark.parametrize(("model", "lag"), [("walleye", 3), ("cod", 3), ("steelhead", 3), ("sockeye", 4), ("skate", 5)])
