@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import RendererBase
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -56,7 +57,7 @@ def write_figures(study: Study, folder: Path) -> None:
 def _fit_margins(figure: Figure, ax: Axes, renderer: RendererBase) -> None:
     """In inches. A layout engine would draw everything once more for each file."""
     legend = ax.get_legend()
-    key = legend.get_window_extent(renderer).size / _DPI if legend else (0.3, 0)
+    key = np.divide(legend.get_window_extent(renderer).size, _DPI) if legend else np.array([0.3, 0])
     names = max((x.get_window_extent(renderer).width / _DPI for x in ax.get_yticklabels()), default=0)
     top = 0.25 + 0.17 * len(ax.get_title("left").splitlines())
     width, height = _SIZE[0], max(_SIZE[1], top + key[1] + 0.2)

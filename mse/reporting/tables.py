@@ -91,10 +91,8 @@ def _as_text(value: Any) -> Any:
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
     """A spreadsheet would run a name such as =1+1, so it gets a leading apostrophe."""
-    table = table.copy()
-    for name in table:
-        if table[name].dtype.kind == "O":
-            table[name] = table[name].map({value: _as_text(value) for value in table[name].dropna().unique()})
-    text = table.to_csv(index=False, lineterminator="\n")
+    texts = {name: table[name].dropna().unique() for name in table if table[name].dtype.kind == "O"}
+    safe = table.assign(**{name: table[name].map({x: _as_text(x) for x in own}) for name, own in texts.items()})
+    plain = all(str(x).isascii() for own in (table.columns, *texts.values()) for x in own)
     # Excel needs the byte-order mark to read accents; other readers are better off without it.
-    path.write_text(text, "ascii" if text.isascii() else "utf-8-sig", newline="")
+    safe.to_csv(path, index=False, lineterminator="\n", encoding="ascii" if plain else "utf-8-sig")
