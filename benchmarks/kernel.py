@@ -27,7 +27,7 @@ def measure(name: str) -> None:
     run_rules(world, rules[:1], prepared=prepared)
     ours, result = best_of(3, lambda: run_rules(world, rules, prepared=prepared))
     theirs, expected = best_of(
-        int(os.environ.get("REP", 3)),
+        3,
         lambda: [plain.summarise(plain.project(x.rule.slope, x.rule.threshold))[1] for x in scenario.rules],
     )
     for metric in expected[0]:

@@ -27,14 +27,17 @@ MOST_F, LEAST_SSB, LIMIT, TARGET, PER_MSY, TRUE_FMSY, TRUE_SSBMSY = range(STATUS
 # Rows that hold for all years.
 EXTINCT, DECLINED, BASELINE = range(3)
 
-# Series of the record, each `years` rows long. From ESTIMATE on they are kept only with `detail`.
+# Series of the record, each `years` rows long. ESTIMATE to ABUNDANCE are kept only with `detail`, and
+# the last two are `reduce`'s own.
 RECORDED = (
     *("ssb", "yield", "f", "advice"),
-    *("estimate", "estimated_fmsy", "estimated_ssbmsy", "size", "shortfall", "recruits", "abundance", "utility"),
+    *("estimate", "estimated_fmsy", "estimated_ssbmsy", "size"),
+    *("shortfall", "recruits", "abundance"),
+    *("utility", "flags"),
 )
-SSB, YIELD, F, ADVICE, ESTIMATE, ESTIMATED_FMSY, ESTIMATED_SSBMSY, SIZE, SHORTFALL, RECRUITS, ABUNDANCE, UTILITY = (
-    range(len(RECORDED))
-)
+SSB, YIELD, F, ADVICE = range(4)
+ESTIMATE, ESTIMATED_FMSY, ESTIMATED_SSBMSY, SIZE, SHORTFALL, RECRUITS, ABUNDANCE = range(4, 11)
+UTILITY, FLAGS = range(11, len(RECORDED))
 
 
 class Inputs(NamedTuple):

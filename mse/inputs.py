@@ -65,7 +65,7 @@ class World:
             known=to_blocks(np.stack(rows, axis=1)),
             status=to_blocks(_status(truth, performance)),
             levels=to_blocks(levels),
-            shared=np.ascontiguousarray(futures.shared, float),
+            shared=_until_constant(futures.shared),
             unreported=timeline.unreported.astype(float),
             assessment=np.array([self._assessment_settings()], float),
             periods=np.array([(first - 1, last) for first, last in self.run.periods.values()], np.int64),
@@ -146,6 +146,12 @@ class World:
             sds = (settings.observation_sd, settings.filter_process_sd, settings.filter_growth_sd)
             return [*np.square(sds), settings.data_lag, settings.survey_interval]
         return [self.believed.basis(1.0), len(assessment.WALKS) if settings.assessment == "ricker_kalman" else 1]
+
+
+def _until_constant(by_year: Array) -> Array:
+    """The kernel repeats the last row, which then stays in cache."""
+    changes = np.flatnonzero((by_year[1:] != by_year[:-1]).any(axis=1))
+    return np.array(by_year[: changes.max(initial=-1) + 2], float, order="C")
 
 
 def _status(truth: dict[str, Array], performance: Performance) -> Array:

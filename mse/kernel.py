@@ -13,7 +13,7 @@ from mse.reduce import METRIC_ROWS
 from mse.year import as_advice, constrain, count_brood, decides, first_advised_year, is_quota, note_estimates, observe
 from mse_base.blocks import LANES, Array
 from mse_base.jit import compiled, inline
-from mse_base.lanes import Mask, Rows, Scalars, count, rows_of, scalars_of, skip, spread
+from mse_base.lanes import Mask, Rows, Scalars, count, fma, rows_of, scalars_of, skip, spread
 from operating_models import layout
 from operating_models.stepping import BLOCKS, CENSUS, HARVEST, TABLE
 
@@ -72,7 +72,7 @@ def _run_years(
     state, known, record = rows_of(work.state, slot), rows_of(work.known, slot), rows_of(work.record, slot)
     noise, noise_rows = rows_of(inputs.noise, block), inputs.noise.shape[1] // years
     errors, error_rows = rows_of(inputs.errors, block), inputs.errors.shape[1] // years
-    known_rows, quota = work.known.shape[1], is_quota(setup, limits)
+    known_rows, last_shared, quota = work.known.shape[1], len(inputs.shared) - 1, is_quota(setup, limits)
     # Where nothing looks back, every year can use the same rows of the manager's record, which stay in cache.
     remembers = limits.remembers or setup.remembers
     seen, seen_rows = rows_of(work.seen, slot) + setup.past_years * view.SERIES, view.SERIES if remembers else 0
@@ -83,7 +83,8 @@ def _run_years(
             now, noted = seen + year * seen_rows, record + year
             if decides(limits, year):
                 decision = known[view.ADVICE]
-                if count(live & ~((decision >= 0.0) & (decision < np.inf))):
+                # 0 x infinity is NaN, so one comparison catches all three faults.
+                if count(live & ~(fma(decision, 0.0, decision) >= 0.0)):
                     return year
                 advice = as_advice(decision, now, setup, limits)
                 if limits.constrained:
@@ -96,8 +97,15 @@ def _run_years(
             sought = noted[buffers.ADVICE * years] * errors[year * error_rows + IMPLEMENTATION]
             by_quota, all_per_reported = quota or year < limits.fixed_years, 1 + inputs.unreported[year]
             state[layout.ORDER] = sought * all_per_reported
-            harvest(state, noise + year * noise_rows, scalars_of(inputs.shared, year), year, by_quota, setup.max_f)
-            catch = state[layout.CATCH] if all_per_reported == 1 else state[layout.CATCH] / all_per_reported
+            harvest(
+                state,
+                noise + year * noise_rows,
+                scalars_of(inputs.shared, min(year, last_shared)),
+                year,
+                by_quota,
+                setup.max_f,
+            )
+            catch = state[layout.CATCH] * (1 / all_per_reported)
             noted[buffers.SSB * years], noted[buffers.F * years] = state[layout.SSB], state[layout.F]
             noted[buffers.YIELD * years] = catch
             if remembers:
@@ -112,7 +120,7 @@ def _run_years(
 
         if turn < years:
             now, depth = seen + turn * seen_rows, setup.past_years + turn
-            census(state, noise + turn * noise_rows, scalars_of(inputs.shared, turn), turn)
+            census(state, noise + turn * noise_rows, scalars_of(inputs.shared, min(turn, last_shared)), turn)
             levels = rows_of(inputs.levels, block)
             observe(state, errors + turn * error_rows, levels, setup, turn, now + setup.data_lag * seen_rows)
             if inputs.known.shape[1] > known_rows:

@@ -6,7 +6,6 @@ STOCK = "stock"
 """Stands for the stock's own unit."""
 TIE = 1e-9
 """A ratio this close to its threshold is on it, and counts as safe."""
-UTILITY_POWER = 0.3
 
 
 class Variable(NamedTuple):

@@ -9,6 +9,7 @@ from mse.buffers import (
     ESTIMATED_FMSY,
     ESTIMATED_SSBMSY,
     EXTINCT,
+    FLAGS,
     LEAST_SSB,
     LIMIT,
     MOST_F,
@@ -22,7 +23,7 @@ from mse.buffers import (
     YIELD,
     F,
 )
-from mse.metrics import BIASES, DRAW_METRICS, UTILITY_POWER, YEAR_SUMS
+from mse.metrics import BIASES, DRAW_METRICS, YEAR_SUMS
 from mse_base.jit import inline
 from mse_base.lanes import (
     Lanes,
@@ -33,6 +34,8 @@ from mse_base.lanes import (
     fma,
     minimum,
     new_tally,
+    save_mask,
+    saved_mask,
     skip,
     spread,
     tallied,
@@ -40,18 +43,11 @@ from mse_base.lanes import (
     total,
     where,
 )
-from mse_base.vector_math import power
+from mse_base.vector_math import power_three_tenths
 
 METRIC_ROWS = len(DRAW_METRICS) + 2 * len(BIASES)
 """For each period: the metrics, then each assessed quantity's mean error and mean true value."""
 _BIASES, _YEAR_SUMS = len(DRAW_METRICS), len(YEAR_SUMS)
-
-
-@inline
-def _flags(record: Rows, status: Rows, years: int) -> tuple[Mask, Mask, Mask, Mask]:
-    """Overfishing, overfished, below the limit, closed."""
-    ssb = record[SSB * years]
-    return record[F * years] > status[MOST_F], ssb < status[LEAST_SSB], ssb < status[LIMIT], record[ADVICE * years] <= 0
 
 
 @inline
@@ -60,10 +56,14 @@ def sum_years(record: Rows, status: Rows, stride: int, years: int, live: Mask, s
     waiting, waited = live, new_tally()
     for year in range(years):
         now, thresholds, own = record + year, status + year * stride, skip(sums, year * _YEAR_SUMS)
-        overfishing, overfished, below, closed = _flags(now, thresholds, years)
-        waiting = waiting & (now[SSB * years] < thresholds[TARGET])
+        ssb = now[SSB * years]
+        overfishing, overfished = now[F * years] > thresholds[MOST_F], ssb < thresholds[LEAST_SSB]
+        below, closed = ssb < thresholds[LIMIT], now[ADVICE * years] <= 0
+        for i, flag in enumerate((overfishing, overfished, below, closed)):
+            save_mask(record + FLAGS * years, 4 * year + i, flag)
+        waiting = waiting & (ssb < thresholds[TARGET])
         waited = tally(waited, waiting)
-        own[0] += total(where(live, now[SSB * years], 0.0))
+        own[0] += total(where(live, ssb, 0.0))
         own[1] += total(where(live, now[YIELD * years], 0.0))
         own[2] += count(overfishing & live)
         own[3] += count(overfished & live)
@@ -72,7 +72,7 @@ def sum_years(record: Rows, status: Rows, stride: int, years: int, live: Mask, s
         own[6] += count(closed & live)
         own[7] += count(live & ~waiting)
     for year in range(years):
-        record[UTILITY * years + year] = power(record[YIELD * years + year], UTILITY_POWER)
+        record[UTILITY * years + year] = power_three_tenths(record[YIELD * years + year])
     return tallied(waited)
 
 
@@ -85,7 +85,9 @@ def period_metrics(
     n_overfishing = n_overfished = n_red = n_below = n_closed = new_tally()
     ssb, lowest = spread(0.0), spread(1e300)
     for year in range(start, stop):
-        overfishing, overfished, below, closed = _flags(record + year, status + year * stride, years)
+        flags = record + FLAGS * years
+        overfishing, overfished = saved_mask(flags, 4 * year), saved_mask(flags, 4 * year + 1)
+        below, closed = saved_mask(flags, 4 * year + 2), saved_mask(flags, 4 * year + 3)
         n_overfishing, n_overfished = tally(n_overfishing, overfishing), tally(n_overfished, overfished)
         n_red, n_below, n_closed = (
             tally(n_red, overfishing & overfished),

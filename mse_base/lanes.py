@@ -156,9 +156,12 @@ def _count(builder: Any, mask: Any) -> Any:
     return builder.zext(_llvm(builder, "ctpop", builder.bitcast(mask, ir.IntType(LANES))), ir.IntType(64))
 
 
-def _on_bits(method: Callable[..., Any], operand: int) -> Any:
+def on_bits(operation: str, operand: int) -> Any:
+    """A function that treats each float as a 64-bit integer, and applies `shl`, `lshr`, `and_` or `add` to it."""
+
     def emit(builder: Any, x: Any) -> Any:
-        return builder.bitcast(method(builder, builder.bitcast(x, _INTEGERS), _INTEGERS([operand] * LANES)), _FLOATS)
+        bits = getattr(builder, operation)(builder.bitcast(x, _INTEGERS), _INTEGERS([operand] * LANES))
+        return builder.bitcast(bits, _FLOATS)
 
     return _function(LANES_TYPE, emit)
 
@@ -175,15 +178,6 @@ count = _function(types.int64, _count)
 new_tally = _function(TALLY_TYPE, lambda builder: _COUNTS([0] * LANES), 0)
 tally = _function(TALLY_TYPE, lambda builder, counts, mask: builder.add(counts, builder.zext(mask, _COUNTS)), 2)
 tallied = _function(LANES_TYPE, lambda builder, counts: builder.sitofp(counts, _FLOATS))
-
-# For exp and log, which work on the bits of a float.
-shift_to_exponent = _on_bits(ir.IRBuilder.shl, 52)
-shift_from_exponent = _on_bits(ir.IRBuilder.lshr, 52)
-keep_mantissa = _on_bits(ir.IRBuilder.and_, 2**52 - 1)
-
-
-def add_to_bits(operand: int) -> Any:
-    return _on_bits(ir.IRBuilder.add, operand)
 
 
 def _pointer(result: Any) -> Any:
@@ -213,3 +207,29 @@ skip = _recast(SCALARS)
 
 lane_buffer = _function(ROWS, lambda b: b.bitcast(cgutils.alloca_once(b, _FLOATS), _DOUBLE.as_pointer()), 0)
 """One row on the stack."""
+
+
+def _mask_place(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    index = context.cast(builder, arguments[1], signature.args[1], types.intp)
+    return builder.gep(builder.bitcast(arguments[0], ir.IntType(LANES).as_pointer()), [index])
+
+
+@intrinsic
+def save_mask(context: Any, rows: Any, index: Any, mask: Any) -> Any:
+    """Keep a Mask as packed bits, among others, in some spare Rows."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.store(
+            builder.bitcast(arguments[2], ir.IntType(LANES)), _mask_place(context, builder, signature, arguments)
+        )
+        return context.get_dummy_value()
+
+    return types.none(rows, index, mask), generate
+
+
+@intrinsic
+def saved_mask(context: Any, rows: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(builder.load(_mask_place(context, builder, signature, arguments)), _BOOLS)
+
+    return MASK_TYPE(rows, index), generate

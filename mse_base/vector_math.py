@@ -1,29 +1,30 @@
 """exp and log over the lanes of a block, good to about two units in the last place. Numba has no vector versions."""
 
 import math
+from typing import Any
 
 import numpy as np
+from numpy.polynomial import Chebyshev, Polynomial
 
 from mse_base.jit import inline
-from mse_base.lanes import (
-    Lanes,
-    add_to_bits,
-    fma,
-    keep_mantissa,
-    maximum,
-    minimum,
-    shift_from_exponent,
-    shift_to_exponent,
-    spread,
-    where,
-)
+from mse_base.lanes import Lanes, fma, maximum, minimum, on_bits, spread, where
+
+
+def _fitted(function: Any, degree: int, low: float, high: float) -> tuple[float, ...]:
+    """The polynomial through Chebyshev's points, highest power first."""
+    return tuple(Chebyshev.interpolate(function, degree, [low, high]).convert(kind=Polynomial).coef[::-1].tolist())
+
 
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10  # the first has spare bits, so k x it is exact
 _ROUNDER = 1.5 * 2**52 + 1023  # adding it leaves the nearest integer, plus a float's exponent bias, in the low bits
 _EXP_SERIES = tuple(1 / math.factorial(k) for k in range(12, 0, -1))
 _ATANH_SERIES = tuple(2 / k for k in range(19, 0, -2))
+_TENTH_ROOT = _fitted(lambda x: x**-0.1, 4, 0.7, 1.4)
+
 _ONE, _ROOT_HALF, _TWO_52 = (int(np.float64(x).view(np.int64)) for x in (1.0, math.sqrt(0.5), 2.0**52))
-_centre, _uncentre, _as_float = add_to_bits(_ONE - _ROOT_HALF), add_to_bits(_ROOT_HALF), add_to_bits(_TWO_52)
+_centre, _uncentre, _as_float = (on_bits("add", bits) for bits in (_ONE - _ROOT_HALF, _ROOT_HALF, _TWO_52))
+_to_exponent, _from_exponent, _mantissa = on_bits("shl", 52), on_bits("lshr", 52), on_bits("and_", 2**52 - 1)
+_to_top, _from_top = on_bits("shl", 12), on_bits("lshr", 12)
 
 TINY = 1e-300
 """Added to a divisor that may be zero."""
@@ -43,7 +44,7 @@ def _exp_parts(x: Lanes) -> tuple[Lanes, Lanes]:
     rounded = fma(x, 1 / math.log(2), _ROUNDER)
     k = rounded - _ROUNDER
     r = fma(k, -_LN2_LOW, fma(k, -_LN2_HIGH, x))
-    return shift_to_exponent(rounded), r * _polynomial(r, _EXP_SERIES)
+    return _to_exponent(rounded), r * _polynomial(r, _EXP_SERIES)
 
 
 @inline
@@ -63,7 +64,7 @@ def decay(rate: Lanes) -> tuple[Lanes, Lanes]:
 def _split(x: Lanes) -> tuple[Lanes, Lanes]:
     """k and m, where x = 2^k m and m is within a factor of root two of 1."""
     centred = _centre(x)
-    return _as_float(shift_from_exponent(centred)) - (2.0**52 + 1023), _uncentre(keep_mantissa(centred))
+    return _as_float(_from_exponent(centred)) - (2.0**52 + 1023), _uncentre(_mantissa(centred))
 
 
 @inline
@@ -87,7 +88,21 @@ def rate_of(share: Lanes) -> Lanes:
 
 
 @inline
-def power(x: Lanes, exponent: float) -> Lanes:
-    """For x >= 0 and an exponent in (0, 0.98)."""
-    scale, rest = _exp_parts(exponent * log(x))
-    return where(x > 0.0, fma(scale, rest, scale), 0.0)
+def power_three_tenths(x: Lanes) -> Lanes:
+    """x^0.3 for x >= 0, as x y^7 with y = x^-0.1. That takes no division, and half the work of exp and log."""
+    # A float's bits are nearly its logarithm, so scaling them gives y to within 4%.
+    y = _to_top(fma(_as_float(_from_top(x)), -0.1, 1.1 * (2.0**52 + (1023 - 0.045) * 2.0**40)))
+    y2 = y * y
+    y4 = y2 * y2
+    y *= _polynomial(x * y2 * (y4 * y4), _TENTH_ROOT)
+    y2 = y * y
+    y3 = y2 * y
+    rough = x * y3 * (y2 * y2)
+    e = fma(-rough, y3, 1.0)  # below 3e-4; what is left is (1 - e)^-0.7
+    return where(x > TINY, fma(rough * e, _polynomial(e, (0.4953375, 0.5355, 0.595, 0.7)), rough), 0.0)
+
+
+@inline
+def small_decay(rate: Lanes) -> Lanes:
+    """e^-rate for |rate| < 0.007."""
+    return _polynomial(rate, (-1 / 120, 1 / 24, -1 / 6, 0.5, -1.0, 1.0))

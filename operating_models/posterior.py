@@ -152,7 +152,9 @@ class Posterior:
     @cached_property
     def digest(self) -> str:
         """A hash of all that a projection can depend on. Saving the file again does not change it."""
-        digest = hashlib.sha256(repr([self.family, self.stock, self.warnings, *map(self.tree.attrs.get, ("options", "priors"))]).encode())
+        digest = hashlib.sha256(
+            repr([self.family, self.stock, self.warnings, *map(self.tree.attrs.get, ("options", "priors"))]).encode()
+        )
         for group in (self.draws, self.data.constant):
             for name in sorted(group.variables, key=str):
                 values = group[name].to_numpy()

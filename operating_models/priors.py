@@ -90,7 +90,9 @@ class Prior(Settings):
         p = self._given(ndim)
         match self.distribution:
             case "normal":
-                cuts = ((p.get(key, far) - p["mu"]) / p["sigma"] for key, far in (("lower", -np.inf), ("upper", np.inf)))
+                cuts = (
+                    (p.get(key, far) - p["mu"]) / p["sigma"] for key, far in (("lower", -np.inf), ("upper", np.inf))
+                )
                 return stats.truncnorm(*cuts, p["mu"], p["sigma"])
             case "half_normal":
                 return stats.halfnorm(0, p["sigma"])

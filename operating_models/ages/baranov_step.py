@@ -23,7 +23,7 @@ from operating_models.ages.layout import (
     SELECTIVITY_ROW,
 )
 from operating_models.ages.recruiting import numbers_in, recruit
-from operating_models.catch_equation import BIOMASS, CLASS_ROWS, DEATHS, SELECTIVITY, take_baranov
+from operating_models.catch_equation import BIOMASS, CLASS_ROWS, DEATHS, SELECTIVITY, survival, take_baranov
 from operating_models.layout import ABUNDANCE, CATCH, ORDER, F
 from operating_models.stepping import CENSUS, HARVEST
 
@@ -46,7 +46,7 @@ def census(state: Rows, noise: Rows, shared: Scalars, year: int) -> None:
         spawners = fma(numbers[age], _age(numbers, shared, age)[FECUNDITY_ROW], spawners)
         abundance = fma(numbers[age], _age(numbers, shared, age)[EXPLOITABLE_ROW], abundance)
     youngest = _age(numbers, shared, 0)
-    recruits = recruit(state, noise, shared, spawners, youngest[FECUNDITY_ROW])
+    recruits = recruit(state, noise, shared, year, spawners, youngest[FECUNDITY_ROW])
     state[ABUNDANCE] = fma(recruits, youngest[EXPLOITABLE_ROW], abundance)
 
 
@@ -63,13 +63,16 @@ def harvest(state: Rows, noise: Rows, shared: Scalars, year: int, is_quota: bool
     # Dead releases happen whatever is kept, so only the F above theirs is the manager's to set.
     release_f = shared[RELEASE_F]
     order = state[ORDER] if is_quota else maximum(state[ORDER] - release_f, 0.0)
-    f, state[CATCH] = take_baranov(order, is_quota, max(min(max_f, shared[MOST_F]) - release_f, 0.0), classes, ages)
+    f, step, state[CATCH] = take_baranov(
+        order, is_quota, max(min(max_f, shared[MOST_F]) - release_f, 0.0), classes, ages
+    )
     state[F] = f + release_f
 
     oldest = spread(0.0)
     for age in range(ages - 1, -1, -1):
-        own = _age(numbers, shared, age)
-        survivors = numbers[age] * decay(fma(own[SELECTIVITY_ROW], f, _natural(own, shared) + own[RELEASED_ROW]))[0]
+        survivors = numbers[age] * survival(classes + age * CLASS_ROWS, step)
+        if not shared[M_COMPETES]:
+            survivors *= decay(_natural(_age(numbers, shared, age), shared))[0]
         if age == ages - 1:
             oldest = survivors
         else:

@@ -2,7 +2,7 @@
 
 from operating_models.layout import COMMON_ROWS
 
-# Rows of the state. From PAST come the spawners of this year and of `lag` years back, then numbers at age,
+# Rows of the state. From PAST come `lag` + 1 rows for a ring of the last years' spawners, then numbers at age,
 # then the step's own rows.
 ALPHA, B, PAST = range(COMMON_ROWS, COMMON_ROWS + 3)
 

@@ -58,9 +58,10 @@ class AgeModel(OperatingModel):
         return Futures(start, (multiplier * timeline.recruitment(streams))[:, None], shared)
 
     def state(self, draws: Indices, numbers: Array, past_ssb: Array) -> Array:
-        past = past_ssb[np.maximum(len(past_ssb) - 1 - np.arange(self.lag + 1), 0)]
+        past = past_ssb[np.clip(len(past_ssb) - self.lag + np.arange(self.lag + 1), 0, len(past_ssb) - 1)]
         rows = [np.exp(self.median_ln_alpha), self.b, *past, *numbers]
-        own = np.zeros((layout.MAX_DEGREE + 1, len(draws))) if self.is_pulse else self.schedules.rows(draws)
+        scratch = np.zeros((layout.MAX_DEGREE + 2 + len(numbers), len(draws)))
+        own = scratch if self.is_pulse else self.schedules.rows(draws)
         return np.vstack([np.zeros((COMMON_ROWS, len(draws))), *(row[draws] for row in rows), own])
 
     def shared(self, mortality: Sequence[Mortality], max_f: float, given: int) -> Array:

@@ -42,7 +42,7 @@ def pulse_table(schedules: Schedules, mortality: Mortality, max_f: float) -> Arr
     needed = np.abs(series) * max_f**powers > _ROUNDING
     # Each age takes as many terms as any older one, so that the ages that need a power are consecutive.
     terms = np.maximum.accumulate((needed * powers).max(axis=1)[::-1])[::-1]
-    direct = np.sum(terms > layout.MAX_DEGREE)
+    direct = max(np.sum(terms > layout.MAX_DEGREE), 1)  # recruits arrive after the series is summed
     degree = max(terms[direct:].max(initial=0), 2)
 
     by_age = np.zeros((len(weight), layout.AGE_SIZE))

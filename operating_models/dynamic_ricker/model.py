@@ -56,8 +56,9 @@ class Model(SalmonModel):
         self.step_sd = np.sqrt(posterior.values("q"))
         if fitted.form == "covariate":
             # It is the covariate's effect d that walks, so productivity moves by the covariate times as much.
-            effect = path + self.median_ln_alpha - posterior.values("a")
-            self.step_sd *= np.sqrt((effect**2).sum(axis=0) / (posterior.values("d", str(along)) ** 2).sum(axis=0))
+            d, effect = posterior.values("d", str(along)), path + self.median_ln_alpha - posterior.values("a")
+            covariate = (effect * d).sum(axis=1) / (d * d).sum(axis=1)
+            self.step_sd *= np.sqrt(np.mean(covariate**2))
 
     def ln_alpha(self, draws: Indices) -> Array:
         return (self.median_ln_alpha + self.basis((self.variance + self.r) / 2))[draws]

@@ -71,7 +71,7 @@ class Model(OperatingModel):
         return step.census, step.harvest
 
     def _state(self, survivors: Array, adults: Array, natural: Array, draws: Indices) -> Array:
-        classes = [row for v in self.selectivity for row in (0 * v, 0 * v, v)]
+        classes = [row for v in self.selectivity for row in (0 * v, 0 * v, v, 0 * v)]
         rows = [self.fecundity, *self.transition, *natural, *survivors, *classes, *adults]
         return np.vstack([np.zeros((COMMON_ROWS, len(draws))), *(row[draws] for row in rows)])
 

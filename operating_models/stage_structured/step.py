@@ -2,8 +2,7 @@
 
 from mse_base.jit import compiled
 from mse_base.lanes import Rows, Scalars, fma, minimum, spread
-from mse_base.vector_math import decay
-from operating_models.catch_equation import BIOMASS, CLASS_ROWS, DEATHS, SELECTIVITY, take_baranov
+from operating_models.catch_equation import BIOMASS, CLASS_ROWS, DEATHS, SELECTIVITY, survival, take_baranov
 from operating_models.layout import ABUNDANCE, CATCH, ORDER, RECRUITS, SSB, F
 from operating_models.stage_structured.layout import (
     ADULTS,
@@ -42,8 +41,7 @@ def census(state: Rows, noise: Rows, shared: Scalars, year: int) -> None:
 
 @compiled(HARVEST)
 def harvest(state: Rows, noise: Rows, shared: Scalars, year: int, is_quota: bool, max_f: float) -> None:
-    f, state[CATCH] = take_baranov(state[ORDER], is_quota, max_f, state + CLASSES, STAGES)
-    state[F] = f
+    state[F], step, state[CATCH] = take_baranov(state[ORDER], is_quota, max_f, state + CLASSES, STAGES)
     for stage in range(STAGES):
         own = state + (CLASSES + stage * CLASS_ROWS)
-        state[SURVIVORS + stage] = own[BIOMASS] * decay(fma(own[SELECTIVITY], f, own[DEATHS]))[0]
+        state[SURVIVORS + stage] = own[BIOMASS] * survival(own, step)

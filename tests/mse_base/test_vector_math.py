@@ -4,14 +4,14 @@ from numba import njit
 
 from mse_base.blocks import LANES
 from mse_base.lanes import rows_of
-from mse_base.vector_math import decay, exp, log, power, rate_of
+from mse_base.vector_math import decay, exp, log, power_three_tenths, rate_of
 
 
 @njit(error_model="numpy")
 def evaluate(x, out):
     for i in range(len(x)):
         value, rows = rows_of(x, i)[0], rows_of(out, i)
-        rows[0], rows[1], rows[2], rows[3] = exp(value), log(value), rate_of(value), power(value, 0.3)
+        rows[0], rows[1], rows[2], rows[3] = exp(value), log(value), rate_of(value), power_three_tenths(value)
         rows[4], rows[5] = decay(value)
 
 
@@ -31,7 +31,8 @@ SHARES = np.concatenate([np.geomspace(1e-200, 0.5, 3200), 1 - np.geomspace(1e-15
         (0, np.linspace(-690, 690, 64000), np.exp, 6e-16),
         (1, np.concatenate([WIDE, np.linspace(0.5, 2, 6400)]), np.log, 7e-16),
         (2, SHARES, lambda x: -np.log1p(-x), 9e-16),
-        (3, np.geomspace(1e-9, 1e9, 6400), lambda x: x**0.3, 3e-15),
+        (3, np.geomspace(1e-9, 1e9, 64000), lambda x: x**0.3, 1.5e-15),
+        (3, WIDE, lambda x: x**0.3, 1e-14),
         (4, np.concatenate([RATES, np.linspace(0, 5, 6400)]), lambda x: np.exp(-x), 6e-16),
         (5, np.concatenate([RATES, np.linspace(0, 5, 6400)]), lambda x: -np.expm1(-x), 1.2e-15),
     ],

@@ -134,7 +134,7 @@ def test_a_brood_table_replays_and_projects_in_each_form(tmp_path, form):
     replayed = stock.replay()
     assert replayed.sizes["year"] > 20
     np.testing.assert_allclose(replayed.run, draws.run.sel(year=replayed.year)[0], rtol=1e-10)
-    np.testing.assert_allclose(stock.step_sd**2, 0.1 * (2 if form else 1), rtol=0.25)
+    np.testing.assert_allclose(stock.step_sd**2, 0.1 * (2 if form else 1), rtol=0.04)
     assert np.isfinite(course(model)["ssb"]).all()
 
 
