@@ -2,7 +2,8 @@
 
     python -m benchmarks.kernel [walleye steelhead ...]
 
-Both get the same noise, made beforehand. Each is timed at its best of three, and their answers must agree.
+Both get the same noise, made beforehand. They take turns five times, each is given its best CPU time,
+and their answers must agree.
 """
 
 import os
@@ -25,11 +26,12 @@ def measure(name: str) -> None:
     noise, prepared = best_of(3, lambda: [world.inputs(x, rules.points, False) for x in chunks(run.draws, run.years)])
     plain = PlainLoop(world, rules.points)
     run_rules(world, rules[:1], prepared=prepared)
-    ours, result = best_of(3, lambda: run_rules(world, rules, prepared=prepared))
-    theirs, expected = best_of(
-        3,
-        lambda: [plain.summarise(plain.project(x.rule.slope, x.rule.threshold))[1] for x in scenario.rules],
-    )
+    rounds = []
+    for _ in range(5):
+        ours, result = best_of(1, lambda: run_rules(world, rules, prepared=prepared))
+        theirs, expected = best_of(1, lambda: [plain.summarise(plain.project(**x.swept))[1] for x in scenario.rules])
+        rounds.append((ours, theirs))
+    ours, theirs = np.min(rounds, axis=0)
     for metric in expected[0]:
         np.testing.assert_allclose(
             result.metrics[metric][:, 0], [x[metric] for x in expected], 1e-4, 1e-4, err_msg=metric

@@ -6,13 +6,16 @@ python -m benchmarks.runs [start throughput scaling study scheduler tuning own_r
 import shutil
 import sys
 import tempfile
+import time
 from pathlib import Path
 from typing import Any
 
 import mse
 from benchmarks.cases import DATA, linear_sweep
 from benchmarks.timing import best_of, command
+from mse.cluster import local_client
 from mse.cubes import Cubes
+from mse.dispatch import dispatch
 from mse.projection import chunks, run_rules
 from mse.scenario import load_scenario
 from tests.support import write_toml
@@ -23,12 +26,12 @@ def run(folder: Path, scenario: dict[str, Any], *flags: object) -> tuple[float, 
     return command("run", write_toml(folder / "s.toml", scenario), "--out", folder / "out", *flags)
 
 
-def kernel_seconds(tables: dict[str, Any], with_noise: bool = False) -> float:
+def kernel_seconds(tables: dict[str, Any], with_noise: bool = False, repeats: int = 3) -> float:
     scenario = load_scenario(tables)
     world, rules, sizes = scenario.world(scenario.cases[0]), scenario.batch(scenario.cases[0]), scenario.run
     prepared = None if with_noise else [world.inputs(x, rules.points, False) for x in chunks(sizes.draws, sizes.years)]
     run_rules(world, rules[:1], prepared=prepared)
-    return best_of(3, lambda: run_rules(world, rules, prepared=prepared))[0]
+    return best_of(repeats, lambda: run_rules(world, rules, prepared=prepared))[0]
 
 
 def start(folder: Path) -> None:
@@ -41,11 +44,19 @@ def throughput(folder: Path) -> None:
     """A sweep that is one minute of the kernel alone."""
     per_rule = kernel_seconds(linear_sweep("walleye", 40, 25)) / 1000
     thresholds = round(60 / per_rule / 200)
-    scenario, kernel = linear_sweep("walleye", 200, thresholds), per_rule * 200 * thresholds
+    scenario = linear_sweep("walleye", 200, thresholds)
+    kernel = kernel_seconds(scenario, repeats=1)
     (one, memory), (two, _) = (run(folder, scenario, "--workers", workers) for workers in (1, 2))
     print(f"{200 * thresholds:,} rules: kernel {kernel:.1f} s")
     print(f"one worker {one:.1f} s: {kernel / one:.0%} of the kernel's throughput, {memory:.0f} MB")
     print(f"two workers {two:.1f} s: {one / two:.2f} times one")
+    cubes, times = Cubes(load_scenario(scenario)), []
+    for workers in (1, 2):
+        with local_client(workers) as client:
+            started = time.perf_counter()
+            sum(1 for _ in dispatch(client, cubes, cubes.tasks(), None))
+            times.append(time.perf_counter() - started)
+    print(f"the projecting alone: {times[0]:.1f} s and {times[1]:.1f} s: {times[0] / times[1]:.2f} times")
 
 
 def scaling(folder: Path) -> None:
@@ -88,7 +99,6 @@ def scheduler(folder: Path) -> None:
     import psutil
     from distributed import Client
 
-    from mse.dispatch import dispatch
     from tests.mse.test_cluster import scheduler_process, worker
 
     scenario = linear_sweep("walleye", 20, 10, draws=32, years=5)

@@ -77,11 +77,12 @@ def risk_drivers(
     for case in loaded.pool(pool):
         projected = rerun(loaded, case, [loaded.rule_named(rule)])
         outcome = projected.by_draw[name][0, list(loaded.run.periods).index(period)]
-        tables[case.label] = drivers(loaded, case, projected, outcome)
+        tables[case.label] = drivers(parameter_ranks(loaded, case, projected), outcome)
     return pd.concat(tables, names=["scenario"])
 
 
-def drivers(scenario: Scenario, case: Case, projected: Projected, outcome: Array) -> pd.DataFrame:
+def parameter_ranks(scenario: Scenario, case: Case, projected: Projected) -> pd.DataFrame:
+    """Each future's rank, from 0, in each parameter that varies and is no time series."""
     posterior, points = scenario.posteriors[case.model.digest], projected.reference_points
     used = points["posterior_draw"].astype(int)
     names = [
@@ -91,13 +92,17 @@ def drivers(scenario: Scenario, case: Case, projected: Projected, outcome: Array
     ]
     values = {label: x.to_numpy().ravel()[used] for label, _, _, x in elements(posterior.draws, names)}
     values["starting SSB / SSBmsy"] = over(scenario.world(case).model.history.ssb[-1, used], points["ssbmsy"])
-    frame = pd.DataFrame(values).loc[:, lambda own: own.nunique() > 1]
-    ranks, outcomes, spread = frame.rank(), pd.Series(outcome), np.var(outcome)
-    if not spread:
-        return pd.DataFrame({"explained": 0.0, "correlation": 0.0}, frame.columns.rename("parameter"))
-    # The variance of the mean outcome over tenths of the parameter, less what chance alone gives.
-    between = [outcomes.groupby((ranks[x] - 1) * _BINS // len(ranks)).transform("mean").var(ddof=0) for x in ranks]
-    chance = min((_BINS - 1) / (len(ranks) - 1), 0.99)
-    explained = np.clip((np.array(between) / spread - chance) / (1 - chance), 0, 1)
-    table = pd.DataFrame({"explained": explained, "correlation": ranks.corrwith(outcomes.rank())})
-    return table.rename_axis("parameter").sort_values("explained", ascending=False)
+    return pd.DataFrame({name: x for name, x in values.items() if np.ptp(x)}).rank() - 1
+
+
+def drivers(ranks: pd.DataFrame, outcome: Array) -> pd.DataFrame:
+    explained, correlation, n = np.zeros(ranks.shape[1]), np.zeros(ranks.shape[1]), len(outcome)
+    if np.ptp(outcome) and ranks.size:
+        # The variance of the mean outcome over tenths of the parameter, less what chance alone gives.
+        centred, chance = outcome - outcome.mean(), min((_BINS - 1) / (n - 1), 0.99)
+        for i, tenth in enumerate((ranks.to_numpy().T * _BINS // n).astype(int)):
+            between = np.sum(np.bincount(tenth, centred) ** 2 / np.maximum(np.bincount(tenth), 1))
+            explained[i] = np.clip((between / np.sum(centred**2) - chance) / (1 - chance), 0, 1)
+        correlation = np.corrcoef(pd.Series(outcome).rank(), ranks.T)[0, 1:]
+    table = pd.DataFrame({"explained": explained, "correlation": correlation}, ranks.columns.rename("parameter"))
+    return table.sort_values("explained", ascending=False, kind="stable")

@@ -17,7 +17,7 @@ import xarray as xr
 
 from harvest_rules.shape import advice_for
 from harvest_rules.view import KNOWN
-from mse.by_draw import drivers, rerun
+from mse.by_draw import drivers, parameter_ranks, rerun
 from mse.case import Case
 from mse.choosing import decision_table
 from mse.cubes import described, with_errors
@@ -179,10 +179,8 @@ def _history(past: Mapping[str, Array], first_year: int) -> xr.Dataset:
 
 
 def _drivers(scenario: Scenario, case: Case, projected: Projected) -> xr.Dataset:
-    tops = [
-        drivers(scenario, case, projected, risk[0]).reset_index().reindex(range(_DRIVERS))
-        for risk in projected.by_draw["risk1"]
-    ]
+    ranks = parameter_ranks(scenario, case, projected)
+    tops = [drivers(ranks, risk[0]).reset_index().reindex(range(_DRIVERS)) for risk in projected.by_draw["risk1"]]
     columns = {name: np.array([top[name] for top in tops], float) for name in ("explained", "correlation")}
     columns["parameter"] = np.array([top["parameter"].fillna("").astype(str) for top in tops], object)
     return xr.Dataset({name: (("rule", "rank"), values) for name, values in columns.items()})

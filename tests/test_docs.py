@@ -11,6 +11,7 @@ import subprocess
 import pytest
 
 import mse
+from mse.reporting import risk_text
 from scripts.write_reference import pages
 from tests.support import ROOT, command
 
@@ -60,3 +61,8 @@ def test_generated_pages_are_current():
 def test_the_api_page_names_everything_public():
     text = (ROOT / "docs/api.md").read_text("utf-8")
     assert [name for name in mse.__all__ if f"mse.{name}" not in text] == []
+
+
+def test_the_readme_shows_what_the_example_prints():
+    shown = next(body for kind, body in blocks(ROOT / "README.md") if kind == "text")
+    assert shown in risk_text(mse.run("walleye"))

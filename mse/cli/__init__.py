@@ -1,5 +1,6 @@
 """The `mse` command. Commands import what they need when they are called, which keeps `--help` quick."""
 
+import gc
 import logging
 import sys
 
@@ -27,6 +28,15 @@ def about(version: bool = typer.Option(False, "--version", help="Print the versi
     """Management strategy evaluation for fisheries. Try: mse run walleye"""
     if version:
         say(f"fishmse {__version__}")
+
+
+def script() -> None:
+    """The entry point. Importing the scientific libraries makes millions of objects, and none of them is garbage."""
+    gc.set_threshold(100_000)
+    try:
+        main()
+    finally:
+        gc.freeze()
 
 
 def main(arguments: list[str] | None = None) -> None:

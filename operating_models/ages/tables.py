@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import factorial
 
 from mse_base.blocks import Array, Indices
 from operating_models.ages import layout
@@ -38,7 +37,7 @@ def pulse_table(schedules: Schedules, mortality: Mortality, max_f: float) -> Arr
     """The pulse step's shared numbers after the header, for a year. Draws must share their schedules."""
     selectivity, weight = schedules.selectivity[:, 0], schedules.landed[:, 0]
     powers = np.arange(layout.MAX_DEGREE + 2)
-    series = (1 - selectivity[:, None]) ** powers / factorial(powers)
+    series = (1 - selectivity[:, None]) ** powers / np.cumprod(np.maximum(powers, 1))
     needed = np.abs(series) * max_f**powers > _ROUNDING
     # Each age takes as many terms as any older one, so that the ages that need a power are consecutive.
     terms = np.maximum.accumulate((needed * powers).max(axis=1)[::-1])[::-1]

@@ -1,7 +1,7 @@
 """The walleye as an operating model."""
 
 from collections.abc import Callable
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 import xarray as xr
@@ -60,8 +60,7 @@ class Model(AgeModel):
         self.lag, self.ricker = fitted.age_min, fitted.recruitment == "ricker"
         self.median_ln_alpha, self.b = posterior.values("ln_alpha") - np.log(kg), posterior.values("b") / kg
         self.w, self.recruits = posterior.values("w", "brood_year"), posterior.values("recruits", "year")
-        prior_sd = posterior.priors["w"].marginal().std() if "w" in posterior.priors else 1.2
-        self.sd = float(np.mean(prior_sd)) if options.recruitment_sd is None else options.recruitment_sd
+        self.sd: Any = posterior.priors["w"].sigma if options.recruitment_sd is None else options.recruitment_sd
 
         natural, weight, selectivity, fecundity = (
             constant[name].to_numpy()[:, None] for name in ("natural_mortality", "weight", "selectivity", "fecundity")

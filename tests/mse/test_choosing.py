@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import mse
-from mse.by_draw import drivers, rerun
+from mse.by_draw import drivers, parameter_ranks, rerun
 from mse.choosing import on_frontier
 from mse.scenario import load_scenario
 from tests.support import FMSY, LIGHT, MODELS, RAMP, command, edited, own_rule, tables, write_toml
@@ -152,7 +152,8 @@ def test_drivers_of_an_outcome_whose_cause_is_known():
         projected.reference_points["posterior_draw"].astype(int)
     ]
     noise = np.random.default_rng(1).normal(0, f_late.std(), 2000)
-    table = drivers(scenario, case, projected, noise - f_late)
+    ranks = parameter_ranks(scenario, case, projected)
+    table = drivers(ranks, noise - f_late)
     assert table.explained["F_late"] == pytest.approx(0.5, abs=0.05)
     assert table.correlation["F_late"] == pytest.approx(-np.sqrt(0.5), abs=0.05)
-    assert drivers(scenario, case, projected, noise).explained.max() < 0.01
+    assert drivers(ranks, noise).explained.max() < 0.01

@@ -133,12 +133,11 @@ def test_files_of_format_1_still_open(tmp_path):
     shutil.unpack_archive(ROOT / "tests/stored/format_1.zip", tmp_path)
     stored = mse.open_results(tmp_path / "results")
     again = mse.run(tmp_path / "scenario.toml")
+    assert again["metrics"].sizes["scenario"] == 5  # a posterior of each family
     assert set(stored.groups) >= {"/trajectories", "/yearly", "/metrics", "/reference_points", "/shortlist/fans"}
     for node in ("trajectories", "yearly", "metrics", "reference_points"):
         for name, values in stored[node].data_vars.items():
             assert (values.dims, values.shape) == (again[node][name].dims, again[node][name].shape)
-    np.testing.assert_allclose(
-        stored["metrics"]["mean_yield"],
-        stored["trajectories"]["yield"].mean(["draw", "year"]).expand_dims("period", -1),
-    )
+    means = stored["trajectories"]["yield"].mean(["draw", "year"])
+    np.testing.assert_allclose(stored["metrics"]["mean_yield"].sel(period="all"), means)
     assert "report.html" in mse.write_report(stored, tmp_path / "report")
