@@ -26,6 +26,11 @@ class Decorated:
     returns: Returns
     compiled: bool
 
+    @property
+    def parameters(self) -> list[inspect.Parameter]:
+        """Those after `seen`."""
+        return list(inspect.signature(self.function).parameters.values())[1:]
+
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
         return self.function(*arguments, **keywords)
 
@@ -104,7 +109,7 @@ class Own(Rule):
         stat = self.file.stat() if self.file.is_file() else None
         text = _read(self.file, (stat.st_mtime_ns, stat.st_size) if stat else (0, 0))
         self._source = Source(str(self.file), text, self.name)
-        wanted = list(inspect.signature(self._source.load().function).parameters.values())[1:]
+        wanted = self._source.load().parameters
         given, names = self.model_extra or {}, [parameter.name for parameter in wanted]
         for key in given.keys() - names:
             raise ValueError(f"unknown key '{key}'. {suggest(key, [*names, *Constraints.model_fields])}")

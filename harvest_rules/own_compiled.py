@@ -1,6 +1,5 @@
 """What a user's rule is handed, and how it gets into the kernel."""
 
-import inspect
 import operator
 from functools import cache
 from typing import Any, NamedTuple
@@ -13,7 +12,7 @@ from numba.extending import intrinsic, models, overload, register_model
 from harvest_rules import view
 from harvest_rules.own import Source
 from harvest_rules.rule import compile_rule
-from mse_base.blocks import LANES, Array
+from mse_base.blocks import LANES
 from mse_base.errors import InputError
 from mse_base.jit import compiled, inline
 from mse_base.lanes import SCALARS, Rows, Scalars, lane_buffer, skip
@@ -93,7 +92,7 @@ def compile_own(source: Source) -> Any:
     decorated = source.load()
     if not decorated.compiled:
         return compile_rule(_no_advice)
-    size = len(inspect.signature(decorated.function).parameters) - 1
+    size = len(decorated.parameters)
     function = njit(forceinline=True, boundscheck=True, error_model="numpy")(decorated.function)
 
     @intrinsic
@@ -120,24 +119,3 @@ def compile_own(source: Source) -> Any:
             f"{source.file}: the rule '{source.name}' does not compile: {lines[0]} ({where.rstrip(':')}). It must "
             f"return a number, from plain arithmetic on: {', '.join(Seen._fields)}. Otherwise use compiled=False."
         ) from None
-
-
-class _ArrayHistory:
-    def __init__(self, series: Array) -> None:
-        self._series = series
-
-    def __getitem__(self, years_ago: int) -> Array:
-        if years_ago < 0:
-            raise IndexError("a history is indexed by years ago, from 0")
-        return self._series[:, max(self._series.shape[1] - 1 - int(years_ago), 0)].flatten()
-
-
-def seen_as_arrays(record: Array, known: Array, year: int) -> Seen:
-    """For a NumPy rule, from record[block, year so far, series, lane] and known[block, row, lane]."""
-    ssb, abundance, index, catch = (
-        _ArrayHistory(record[:, :, series].copy()) for series in (view.SSB, view.ABUNDANCE, view.INDEX, view.CATCH)
-    )
-    last, fmsy, ssbmsy, ssb0, msy = (
-        known[:, row].flatten() for row in (view.LAST_ADVICE, view.FMSY, view.SSBMSY, view.SSB0, view.MSY)
-    )
-    return Seen(ssb[0], abundance[0], index[0], last, fmsy, ssbmsy, ssb0, msy, year, ssb, abundance, index, catch)

@@ -5,10 +5,10 @@ from typing import Any, ClassVar, Literal, Self
 from pydantic import Field, model_validator
 
 from harvest_rules.rule import ControlPoints, Returns, Share, TargetF
-from harvest_rules.view import ABUNDANCE, ADVICE, SSB, number, scaled
+from harvest_rules.view import ADVICE, SSB, catch_at, number, scaled
 from mse_base.jit import inline
 from mse_base.lanes import Lanes, Rows, Scalars, maximum, minimum, where
-from mse_base.vector_math import TINY, decay
+from mse_base.vector_math import TINY
 
 
 @inline
@@ -70,7 +70,7 @@ class FortyTen(HockeyStick):
         if number(parameters, 3):
             # The line runs from no catch at the limit to the target's catch at the trigger.
             multiplier = where(ssb >= trigger, 1.0, share * trigger / (ssb + TINY))
-            known[ADVICE] = seen[ABUNDANCE] * decay(target)[1] * multiplier
+            known[ADVICE] = catch_at(target, seen, known) * multiplier
         else:
             known[ADVICE] = target * share
 

@@ -34,7 +34,7 @@ class EscapementGoal(RateRule):
             raise ValueError(f"upper_goal ({self.upper_goal:g}) is below the goal ({goal:g}). Raise it.")
         if self.min_rate > self.max_rate:
             raise ValueError(f"min_rate ({self.min_rate:g}) is above max_rate ({self.max_rate:g}). Lower it.")
-        return self
+        return self.only_with("upper_goal", "escapement_share")
 
     def parameters(self) -> list[Share]:
         goal = Share(self.goal or 0) if self.goal_smsy is None else Share(self.goal_smsy, "ssbmsy")

@@ -8,10 +8,8 @@ from numba import types
 
 from harvest_rules import view
 from harvest_rules.batch import RuleBatch
-from harvest_rules.own import Source, failure
-from harvest_rules.own_compiled import seen_as_arrays
-from mse_base.blocks import LANES, Array, from_blocks, padded, to_blocks
-from mse_base.errors import InputError
+from harvest_rules.own_numpy import ask_numpy_rule, is_numpy_rule
+from mse_base.blocks import Array, from_blocks, padded, to_blocks
 from mse_base.jit import compiled
 from mse_base.lanes import rows_of, scalars_of
 
@@ -25,31 +23,13 @@ def _advise(rule: Any, seen: Array, known: Array, parameters: Array, year: int) 
         rule(rows_of(seen, block) + depth * view.SERIES, rows_of(known, block), scalars_of(parameters, 0), depth, year)
 
 
-def is_numpy_rule(function: Any) -> bool:
-    return isinstance(function, Source) and not function.load().compiled
-
-
-def ask_numpy_rule(rule: RuleBatch, seen: Array, known: Array, year: int) -> None:
-    """Write a NumPy rule's advice into known[block, row, lane], given seen[block, rows so far, lane]."""
-    source = rule.functions[0]
-    function = source.load().function
-    values = rule.parameters[0, ::2][: function.__code__.co_argcount - 1].tolist()
-    try:
-        advice = function(seen_as_arrays(seen.reshape(len(seen), -1, view.SERIES, LANES), known, year), *values)
-        known[:, view.ADVICE] = np.broadcast_to(np.asarray(advice, float), len(known) * LANES).reshape(-1, LANES)
-    except Exception as error:
-        raise InputError(
-            f"{failure(source.file, error)} The rule '{rule.labels[0]}' must return one number for each draw ({year})."
-        ) from None
-
-
 def advice_for(rule: RuleBatch, ssb: Array, abundance: Array, known: Mapping[str, float], year: int = 0) -> Array:
     """The batch's first rule's own advice, before constraints, for histories [year, case] of its estimates."""
     lanes = np.arange(padded(ssb.shape[1])) % ssb.shape[1]
     record = np.zeros((len(ssb), view.SERIES, len(lanes)))
     record[:, view.SSB] = ssb[:, lanes]
     record[:, view.ABUNDANCE] = record[:, view.INDEX] = abundance[:, lanes]
-    points = np.array([{"one": 1.0, **known}.get(name, 0.0) for name in rule.points])
+    points = np.array([{"one": 1.0, "landed_per_f": 1.0, **known}.get(name, 0.0) for name in rule.points])
     seen, rows = to_blocks(record), to_blocks(np.outer(points, np.ones(len(lanes))))
     if is_numpy_rule(rule.functions[0]):
         ask_numpy_rule(rule, seen, rows, year)

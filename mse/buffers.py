@@ -15,7 +15,7 @@ SETUP = np.dtype(
             *("quota_control", "assessed", "detail", "remembers"),
         )
     ]
-    + [(name, np.float64) for name in ("max_f", "hyperstability", "release_f", "landed_per_f", "last_catch", "last_f")],
+    + [(name, np.float64) for name in ("max_f", "hyperstability", "last_catch", "last_f")],
     align=True,
 )
 

@@ -159,7 +159,7 @@ class Cubes:
         own = {"rule": "label", "rule_name": "name", "rule_type": "type"}
         by_rule = {name: _column([getattr(rule, key) for rule in rules]) for name, key in own.items()}
         for key in dict.fromkeys(key for rule in rules for key in rule.swept):
-            by_rule[key] = _column([rule.swept.get(key, getattr(rule.rule, key, None)) for rule in rules])
+            by_rule[key] = _column([rule.setting(key) for rule in rules])
         first, last = np.array(list(periods.values())).T
         return {
             "scenario": by_case,

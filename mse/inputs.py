@@ -48,7 +48,8 @@ class World:
         past_years, lag = len(model.history.years), self.management.data_lag
         arrived = seen[min(lag, past_years) : past_years + (lag > 0), view.INDEX]
         known: dict[str, Any] = {"one": 1.0, "index_mean": arrived.mean(axis=0)}
-        known |= truth if self.management.reference_points == "true" else self.believed.medians(named)
+        perfect = self.management.reference_points == "true"
+        known |= (model if perfect else self.believed).releases | (truth if perfect else self.believed.medians(named))
         rows = np.broadcast_arrays(np.zeros((1, len(draws))), *(known.get(name, 0.0) for name in points))[1:]
 
         performance, ssb = self.run.performance, model.history.ssb
@@ -133,8 +134,6 @@ class World:
             "assessed": assessed,
             "remembers": assessed or settings.data_lag > 0 or settings.survey_interval > 1,
             "detail": detail or assessed,
-            "release_f": model.f_range[0],
-            "landed_per_f": model.landed_per_f,
             "last_catch": np.median(model.history.catch[-1]),
             "last_f": np.median(model.history.f[-1]),
         }

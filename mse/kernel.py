@@ -86,7 +86,7 @@ def _run_years(
                 # 0 x infinity is NaN, so one comparison catches all three faults.
                 if count(live & ~(fma(decision, 0.0, decision) >= 0.0)):
                     return year
-                advice = as_advice(decision, now, setup, limits)
+                advice = as_advice(decision, now, known, setup, limits)
                 if limits.constrained:
                     advice = constrain(advice, now, known, limits)
                 known[view.LAST_ADVICE] = advice

@@ -9,13 +9,14 @@ import numpy as np
 from harvest_rules import assessment, view
 from harvest_rules.batch import RuleBatch
 from harvest_rules.own import Source, failure
-from harvest_rules.shape import ask_numpy_rule, is_numpy_rule
-from mse.buffers import RECORDED, Inputs, Outputs, Work
+from harvest_rules.own_numpy import ask_numpy_rule, is_numpy_rule
+from mse.buffers import ESTIMATE, RECORDED, Inputs, Outputs, Work
 from mse.inputs import World
 from mse.kernel import project
 from mse.metrics import BIASES, DRAW_METRICS, YEAR_SUMS
 from mse.pooling import worst_year
 from mse.reduce import METRIC_ROWS
+from mse.year import decision_years
 from mse_base.blocks import LANES, Array, aligned, padded
 from mse_base.errors import InputError
 from operating_models.equilibrium import over, over_fmsy
@@ -65,7 +66,11 @@ def run_rules(
     points: list[dict[str, Array]] = []
 
     for i, blocks in enumerate(chunks(draws, years)):
-        inputs, truth = prepared[i] if prepared else world.inputs(blocks, rules.points, detail=len(kept) > 3)
+        inputs, truth = (
+            prepared[i]
+            if prepared
+            else world.inputs(blocks, rules.points, detail=bool(set(kept) & set(RECORDED[ESTIMATE:])))
+        )
         own = slice(blocks.start * LANES, min(blocks.stop * LANES, draws))
         size, places = own.stop - own.start, len(rules) * len(blocks)
         series_out, by_draw_out = aligned(places, len(kept) * years, LANES), aligned(places, each_draw.shape[1], LANES)
@@ -126,10 +131,8 @@ def _run_chunk(world: World, rules: RuleBatch, inputs: Inputs, out: Outputs, fir
             continue
         work = Work(*(aligned(blocks, size, LANES) for size in rows))
         for i in range(part.start, part.stop):
-            limits = rules.limits[i]
-            first = max(limits["fixed_years"] - limits["management_lag"], 0)
             turn = 0
-            for year in range(first, years, limits["interval"]):
+            for year in decision_years(rules.limits[i], years):
                 call(function, slice(i, i + 1), work, turn, turn := year + 1)
                 seen = work.seen[:, : (now + turn) * view.SERIES]
                 ask_numpy_rule(rules[i : i + 1], seen, work.known, world.model.first_year + year)

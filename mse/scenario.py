@@ -8,14 +8,13 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from harvest_rules.batch import RuleBatch
 from harvest_rules.own import Source
 from harvest_rules.registry import RULES
 from harvest_rules.rule import Constraints, Rule
 from mse import examples
 from mse.case import Case, check_unique, make_cases
+from mse.consistency import check_consistency
 from mse.inputs import World
 from mse.model_files import Loader
 from mse.settings import Management, Run
@@ -38,6 +37,12 @@ class NamedRule(NamedTuple):
     @property
     def label(self) -> str:
         return label(self.name, self.swept)
+
+    def setting(self, key: str) -> Any:
+        """Its own value of a key: None if it has none, or leaves it to [management]."""
+        if key in Constraints.model_fields and key not in self.rule.model_fields_set:
+            return None
+        return self.swept[key] if key in self.swept else dict(self.rule).get(key)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,13 +78,7 @@ class Scenario:
         key = case.management.model_dump_json(include=set(Constraints.model_fields), exclude_unset=True)
         if key not in self._batches:
             labels, rules = [x.label for x in self.rules], [x.rule for x in self.rules]
-            batch = self._batches[key] = RuleBatch.of(labels, rules, case.management)
-            for i in np.flatnonzero(batch.limits["floor"] > batch.limits["ceiling"]):
-                floor, ceiling = batch.limits[["floor", "ceiling"]][i]
-                raise InputError(
-                    f"{self.path}: rule[{labels[i]}]: with the limits in [management], "
-                    f"floor ({floor:g}) is above ceiling ({ceiling:g}). Lower it."
-                )
+            self._batches[key] = RuleBatch.of(labels, rules, case.management)
         return self._batches[key]
 
     @cached_property
@@ -104,12 +103,15 @@ class Scenario:
     @cached_property
     def hashes(self) -> dict[str, str]:
         """Of each input that the file only names."""
-        sources = {function for x in self.rules if isinstance(function := x.rule.function(), Source)}
-        files = {Path(x.file).name: hashlib.sha256(x.text.encode()).hexdigest() for x in sorted(sources)}
-        return {
+        hashes = {
             case.model_label if case.swept_model.keys() & {"posterior", "fit"} else case.name: case.model.digest
             for case in self.cases
-        } | files
+        }
+        for named in self.rules:
+            if isinstance(source := named.rule.function(), Source):
+                key = f"rule {named.name} in {named.swept.get('file', Path(source.file).name)}"
+                hashes[key] = hashes.get(key) or hashlib.sha256(source.text.encode()).hexdigest()
+        return hashes
 
     @cached_property
     def fingerprint(self) -> str:
@@ -153,32 +155,8 @@ def expand(tables: dict[str, Any], path: Path, may_fit: bool) -> Scenario:
     check_unique([next(expand_rule(grid, path)).name for grid in rules], "rule", path)
     cases, posteriors = make_cases(models, managed, run, Loader(path, may_fit))
     scenario = Scenario(path, tables, run, cases, named, posteriors)
-    _check_needs(scenario)
+    check_consistency(scenario)
     return scenario
-
-
-def _check_needs(scenario: Scenario) -> None:
-    """Make one block of futures for each model, so that what it lacks is found before any long work."""
-    for case in scenario.cases:
-        scenario.batch(case)
-    models = {(case.name, case.model.digest, case.management.assessment): case for case in reversed(scenario.cases)}
-    for case in models.values():
-        world, assessment = scenario.world(case), case.management.assessment
-        if assessment != "none" and assessment.startswith("ricker") != bool(world.model.brood_span):
-            cure = '"ricker" or "ricker_kalman"' if world.model.brood_span else '"biomass"'
-            raise InputError(
-                f"{scenario.path}: management.assessment: '{assessment}' does not suit {case.name}. Use {cure}."
-            )
-        start, years = case.model.options.stress_from, scenario.run.years
-        if start is not None and not 0 <= start - world.model.first_year < years:
-            raise InputError(
-                f"{scenario.path}: operating_model[{case.name}].stress_from: {start} is outside the projection. "
-                f"Give a calendar year from {world.model.first_year} to {world.model.first_year + years - 1}."
-            )
-        try:
-            world.inputs(range(1), scenario.batch(case).points, detail=False)
-        except InputError as error:
-            raise InputError(f"{scenario.path}: operating_model[{case.name}]: {error}") from None
 
 
 def _grids(tables: dict[str, Any], key: str, path: Path) -> list[Grid]:

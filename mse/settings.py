@@ -43,7 +43,7 @@ class Management(Constraints):
     def _one_source(self) -> Self:
         if self.assessment.startswith("ricker") and self.reference_points == "true":
             raise ValueError('a Ricker assessment estimates the reference points. Remove reference_points = "true".')
-        return self
+        return self.only_with("assessment", "brood_table_sd", "filter_process_sd", "filter_growth_sd")
 
 
 class Objective(Settings):

@@ -201,7 +201,11 @@ def _shapes(scenario: Scenario, case: Case, rules: list[NamedRule]) -> xr.Datase
     past, known = world.model.history, world.believed.medians(batch.points[len(KNOWN) :])
     sizes = past.abundance if world.model.brood_span else past.ssb
     size, abundance = np.median(sizes[-1]), np.median(past.abundance[-1])
-    known = known | {"last_advice": np.median(past.catch[-1]), "index_mean": np.median(past.abundance.mean(axis=0))}
+    known = (
+        known
+        | world.believed.releases
+        | {"last_advice": np.median(past.catch[-1]), "index_mean": np.median(past.abundance.mean(axis=0))}
+    )
     grid = np.linspace(0.002, 1, _POINTS) * max(known["ssb0"], 2 * known["ssbmsy"], np.median(sizes.max(axis=0)))
     record = np.stack([np.full(_POINTS, size), grid])
     exploitable = record * abundance / size

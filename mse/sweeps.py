@@ -40,7 +40,7 @@ def text(value: Any) -> str:
         return str(value).lower()
     if isinstance(value, list):
         return f"[{' '.join(map(text, value))}]"
-    return f"{value:.12g}" if isinstance(value, int | float) else str(value)
+    return f"{value:.12g}" if isinstance(value, float) else str(value)
 
 
 def label(name: str, swept: Mapping[str, Any]) -> str:

@@ -167,7 +167,7 @@ def _just_met(score: Score, free: _Candidates, exact: bool) -> tuple[Array, bool
     for _ in range(_REFINEMENTS):
         grid = np.linspace(low, high, _GRID)
         gains, margins = score(grid[:, None])
-        holds = margins[0] >= 0
+        holds = (margins[0] if exact else margins.min(axis=0)) >= 0
         edges = np.flatnonzero((holds[:-1] != holds[1:]) & (margins[-1, :-1] == 0) & (margins[-1, 1:] == 0))
         if not edges.size:
             at = (

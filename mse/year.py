@@ -8,7 +8,7 @@ from mse import buffers
 from mse.buffers import BASELINE, OBSERVATION, RECRUIT_COUNT, SPAWNER_COUNT
 from mse_base.jit import inline
 from mse_base.lanes import Lanes, Rows, maximum, minimum, where
-from mse_base.vector_math import decay, exp, log, rate_of
+from mse_base.vector_math import exp, log, rate_of
 from operating_models import layout
 
 
@@ -44,17 +44,22 @@ def first_advised_year(limits: Any) -> int:
 
 @inline
 def decides(limits: Any, year: int) -> bool:
-    since_first = year + limits.management_lag - first_advised_year(limits)
-    return since_first >= 0 and (limits.interval == 1 or since_first % limits.interval == 0)
+    """The first decision is timed to apply in the first year that has no catch already set."""
+    since_first = year - max(limits["fixed_years"] - limits["management_lag"], 0)
+    return since_first >= 0 and (limits["interval"] == 1 or since_first % limits["interval"] == 0)
+
+
+def decision_years(limits: Any, years: int) -> list[int]:
+    return [year for year in range(years) if decides.py_func(limits, year)]
 
 
 @inline
-def as_advice(decision: Lanes, seen: Rows, setup: Any, limits: Any) -> Lanes:
+def as_advice(decision: Lanes, seen: Rows, known: Rows, setup: Any, limits: Any) -> Lanes:
     """What a rule returned, as a catch under quota control and as an F under effort control."""
     if limits.returns == RETURNS_RATE:
         return decision * seen[view.ABUNDANCE] if setup.quota_control else rate_of(minimum(decision, 1.0))
     if limits.returns == RETURNS_F and setup.quota_control:
-        return seen[view.ABUNDANCE] * decay(maximum(decision - setup.release_f, 0.0) * setup.landed_per_f)[1]
+        return view.catch_at(decision, seen, known)
     return decision
 
 

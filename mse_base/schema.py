@@ -5,7 +5,7 @@ import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, TypeVar, get_args
+from typing import Annotated, Any, Self, TypeVar, get_args
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError, ValidationInfo, model_validator
 from pydantic_core import ErrorDetails
@@ -33,6 +33,13 @@ class Settings(BaseModel):
             elif isinstance(value, bool) and bool not in (kind := fields[key].annotation, *get_args(kind)):
                 raise ValueError(f"{key} cannot be true or false. Give it a value.")
         return raw
+
+    def only_with(self, needed: str, *keys: str) -> Self:
+        """Refuse keys that would silently do nothing."""
+        for key in keys:
+            if key in self.model_fields_set and needed not in self.model_fields_set:
+                raise ValueError(f"{key} has no effect by itself. Give {needed} too.")
+        return self
 
 
 def _beside_file(path: Path, info: ValidationInfo) -> Path:

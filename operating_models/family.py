@@ -1,7 +1,7 @@
 """The registry of model families, and what each must supply.
 
 A family is a subpackage. Its modules are imported on first use, so that reading data needs no PyMC and
-checking a file needs no Numba:
+checking a file compiles nothing:
 
     data.py         Files, Options            the [data] and [options] tables of a fit file
                     read(files, options) -> Data
@@ -11,10 +11,11 @@ checking a file needs no Numba:
     fit.py          SAMPLER                   this family's changes to the sampler's defaults
                     build(data, options, priors) -> pymc.Model
                     derive(draws, data, options, priors, rng) -> dict[str, Dataset]    the posterior's groups
+                    REPORTED, cautions(groups, summary, options)    optional: more to summarise, and to warn of
     observation.py  expected(draws, data, options) -> Dataset       `data.observed` without its error, per draw
                     simulate(draw, data, options, rng) -> Data      new observations from one draw
     model.py        Model                     the operating model, a subclass of `OperatingModel`
-    step.py                                   its compiled yearly step
+    step.py                                   its compiled yearly step, unless it uses one from `ages` or `salmon`
     imported.py                               how draws from Stan or JAGS become its posterior
 """
 

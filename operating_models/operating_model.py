@@ -72,6 +72,11 @@ class OperatingModel(ABC):
     def first_year(self) -> int:
         return int(self.history.years[-1]) + 1
 
+    @property
+    def releases(self) -> dict[str, float]:
+        """What turns an F into a quota under catch and release."""
+        return {"release_f": self.f_range[0], "landed_per_f": self.landed_per_f}
+
     @abstractmethod
     def steps(self) -> tuple[Any, Any]:
         """The compiled `census` and `harvest`."""

@@ -3,9 +3,10 @@
 from typing import Literal, NamedTuple, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from mse_base.blocks import Array
+from mse_base.limits import LIMITS
 from mse_base.schema import Settings
 from mse_base.streams import Streams
 
@@ -28,7 +29,10 @@ class Stress(Settings):
 
     stress_from: int | None = Field(None, description="Calendar year in which stresses start; by default the first.")
     stress_ramp: int = Field(
-        1, ge=1, description="Years over which productivity and mortality reach their new level: 1 is a step."
+        1,
+        ge=1,
+        le=LIMITS["years"],
+        description="Years over which productivity and mortality reach their new level: 1 is a step.",
     )
     productivity: float = Field(1, gt=0, le=1000, description="Multiplies recruitment.")
     natural_mortality: float = Field(1, ge=0, le=100, description="Multiplies M. Salmon have none to multiply.")
@@ -53,6 +57,10 @@ class ModelOptions(Stress):
     reference_basis: Literal["mean", "median"] = Field(
         "mean", description="Whether reference points use the mean or the median recruitment curve."
     )
+
+    @model_validator(mode="after")
+    def _failures(self) -> Self:
+        return self.only_with("failure_probability", "failure_length", "failure_recruitment")
 
     def unstressed(self) -> Self:
         return self.model_copy(update=dict(Stress()))

@@ -26,7 +26,7 @@ def check(
     keys = read_toml(path).keys()
     if not keys:
         raise InputError(f"{path} is empty. `mse init walleye` gives a scenario and a fit file to start from.")
-    if "system" in keys:
+    if keys & {"system", "jobs", "cores", "walltime"}:
         from mse.cluster import read_queue
 
         say(f"A cluster file: {read_queue(str(path), {})}")

@@ -8,6 +8,7 @@ import xarray as xr
 from pydantic import Field, model_validator
 
 from mse_base.blocks import Array, Indices
+from mse_base.limits import LIMITS
 from mse_base.streams import Streams, autoregress
 from operating_models.ages.model import AgeModel
 from operating_models.ages.tables import Schedules
@@ -28,7 +29,7 @@ class Projection(ModelOptions):
         None, ge=0, le=5, description="Sd of `lognormal` deviations; by default that of the fit's prior, 1.2."
     )
     recruitment_autocorrelation: float = Field(0, gt=-1, lt=1, description="Of `lognormal` deviations.")
-    block_length: int = Field(5, ge=1, description="Years in a resampled run.")
+    block_length: int = Field(5, ge=1, le=LIMITS["years"], description="Years in a resampled run.")
     capture_rate: float | None = Field(
         None, gt=0, lt=1, description="Share of fully selected fish hooked each year. Turns on catch and release."
     )
@@ -38,13 +39,10 @@ class Projection(ModelOptions):
 
     @model_validator(mode="after")
     def _used(self) -> Self:
-        release = self.model_fields_set & {"retention_age", "retention_spread", "release_mortality"}
-        if release and self.capture_rate is None:
-            raise ValueError(f"{release.pop()} belongs to catch and release. Give capture_rate too.")
         lognormal = self.model_fields_set & {"recruitment_sd", "recruitment_autocorrelation"}
         if lognormal and self.recruitment_future == "resample":
             raise ValueError(f"{lognormal.pop()} has no effect on resampled recruitment. Remove it.")
-        return self
+        return self.only_with("capture_rate", "retention_age", "retention_spread", "release_mortality")
 
 
 class Model(AgeModel):

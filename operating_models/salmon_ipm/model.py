@@ -7,10 +7,13 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from mse_base.blocks import Array, Indices
 from mse_base.errors import InputError, suggest
+from mse_base.limits import LIMITS
 from mse_base.streams import Streams
 from operating_models.posterior import Posterior
 from operating_models.salmon.model import SalmonModel, SalmonOptions
 from operating_models.stress import Timeline
+from operating_models.tables import TableSource, read_table
+from operating_models.tables.names import key
 
 
 class Projection(SalmonOptions):
@@ -19,7 +22,9 @@ class Projection(SalmonOptions):
     covariate_future: Literal["blocks", "mean", "path"] = Field(
         "blocks", description="Future covariates: runs of past years, their mean, or `covariate_path`."
     )
-    block_length: int = Field(5, ge=1, description="Years in a run of past covariates; 1 draws years singly.")
+    block_length: int = Field(
+        5, ge=1, le=LIMITS["years"], description="Years in a run of past covariates; 1 draws years singly."
+    )
     covariate_path: dict[str, list[float]] | None = Field(
         None, description="Covariates by brood year, in raw units: a table's path, or lists with one named `year`."
     )
@@ -29,8 +34,6 @@ class Projection(SalmonOptions):
     def _read(cls, path: Any, info: ValidationInfo) -> Any:
         if not isinstance(path, str) and not (isinstance(path, dict) and "file" in path):
             return path
-        from operating_models.tables import TableSource, read_table
-
         table = read_table(TableSource.model_validate(path, context=info.context))
         columns = {name: table.series(name, required=True) for name in table.other_columns()}
         years = next(iter(columns.values())).index.tolist() if columns else []
@@ -110,12 +113,12 @@ class Model(SalmonModel):
         row = {int(year): i for i, year in enumerate(path["year"])}
         if missing := [year for year in broods if year >= self.first_year and year not in row]:
             raise InputError(f"covariate_path has no row for brood year {missing[0]}. Give every year to {broods[-1]}.")
-        effect = np.zeros((len(broods), len(draws)))
+        effect, columns = np.zeros((len(broods), len(draws))), {key(name): values for name, values in path.items()}
         for name, gamma in zip(constant.covariate.values, self.posterior.values("gamma", "covariate"), strict=True):
-            if name not in path:
+            if key(name) not in columns:
                 raise InputError(f"covariate_path has no column '{name}'. {suggest(name, path)}")
-            mean, sd = (float(constant[key].sel(covariate=name)) for key in ("covariate_mean", "covariate_sd"))
-            raw = np.array([path[name][row[year]] if year in row else mean for year in broods])
+            mean, sd = (float(constant[x].sel(covariate=name)) for x in ("covariate_mean", "covariate_sd"))
+            raw = np.array([columns[key(name)][row[year]] if year in row else mean for year in broods])
             effect += (raw[:, None] - mean) / sd * gamma[draws]
         return effect
 

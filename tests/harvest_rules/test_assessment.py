@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 from scipy.special import lambertw
 
+import mse
 from mse_base.streams import Streams
-from tests.support import LIGHT, course, edited, own_rule, project, world_of
+from tests.support import LIGHT, course, edited, own_rule, project, tables, world_of
 
 VARIED = {"control": "effort", "implementation_sd": 0.8}
 LAST = {"performance": {"periods": {"last": [200, 200]}}, "years": 200, "draws": 64}
@@ -106,3 +107,5 @@ def test_the_biomass_filter_allows_for_catch_and_reports_its_bias():
     series = filtered.trajectories
     assert filtered.metrics["bias_ssb"][0, 0] == pytest.approx(series["estimate"].mean() / series["ssb"].mean() - 1)
     assert 0.2 < filtered.metrics["bias_ssb"][0, 0] < 0.45
+    results = mse.run(tables("cod", [LIGHT], management | {"assessment": "biomass"}, draws=500, years=30))
+    assert f"misjudges stock size by {filtered.metrics['bias_ssb'][0, 0]:+.0%}" in results.attrs["warnings"]

@@ -107,3 +107,13 @@ def test_a_salmon_rule_sees_the_run(model):
     result = course(model, [{"type": "escapement_goal", "goal": 0.3 * size_of(model)}], {"max_f": 20})
     np.testing.assert_array_equal(result["estimate"], result["abundance"])
     np.testing.assert_allclose(result["ssb"], np.minimum(result["abundance"], 0.3 * size_of(model)), rtol=1e-9)
+
+
+def test_a_wrapped_numpy_rule_gets_its_parameters(tmp_path):
+    (tmp_path / "r.py").write_text(
+        "import functools, mse\n"
+        "def logged(f): return functools.wraps(f)(lambda *arguments: f(*arguments))\n"
+        "@mse.rule(returns='catch', compiled=False)\n@logged\ndef mine(seen, catch=1.0): return catch\n"
+    )
+    rule = {"type": "python", "file": str(tmp_path / "r.py"), "function": "mine", "catch": 2}
+    assert (course("walleye", [rule])["advice"] == 2).all()

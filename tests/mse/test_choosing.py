@@ -157,3 +157,9 @@ def test_drivers_of_an_outcome_whose_cause_is_known():
     assert table.explained["F_late"] == pytest.approx(0.5, abs=0.05)
     assert table.correlation["F_late"] == pytest.approx(-np.sqrt(0.5), abs=0.05)
     assert drivers(ranks, noise).explained.max() < 0.01
+
+
+def test_a_target_gives_way_to_a_tighter_constraint():
+    tuned = mse.tune(tables("cod"), None, {"f_fmsy": (0, 3)}, target="risk3<=0.9", constraints=["p_overfishing<=0.2"])
+    assert tuned.met
+    assert tuned.table.value["p_overfishing <= 0.2"] == pytest.approx(0.2, abs=0.005)

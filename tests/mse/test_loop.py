@@ -5,6 +5,7 @@ from itertools import product
 import numpy as np
 import pytest
 
+import mse
 from mse.settings import Management
 from mse_base.streams import Streams
 from operating_models.stress import Stress
@@ -18,6 +19,7 @@ from tests.support import (
     own_rule,
     project,
     size_of,
+    tables,
     world_of,
 )
 
@@ -240,3 +242,19 @@ def test_reference_points_can_follow_current_productivity():
     firm = result.reference_points["fmsy"] > 0.06
     assert 0 < firm.sum() < 100
     np.testing.assert_allclose(result.trajectories["ssb_ssbmsy"][0, firm, -1], 1, rtol=1e-5)
+
+
+def test_quotas_under_catch_and_release_rest_on_the_managers_model():
+    rules = [LIGHT, {"type": "forty_ten", "f": 0.15, "limit": 0, "trigger": 0.01}]
+    scenario = tables(
+        "catch and release", rules, options={"release_mortality": {"sweep": [0.1, 0.3]}}, record=["advice"]
+    )
+    advice = mse.run(scenario)["trajectories"]["advice"].isel(year=0)
+    np.testing.assert_allclose(advice, np.broadcast_to(advice[0, 0], advice.shape), rtol=1e-12)
+
+
+def test_a_start_with_no_catch_is_pointed_out():
+    scenario = tables("skate", [LIGHT], {"management_lag": 1}, {"fishing_share": 0})
+    assert "start from a closed fishery" in mse.run(scenario).attrs["warnings"]
+    scenario["management"]["initial_advice"] = 0.1
+    assert "start from a closed fishery" not in mse.run(scenario).attrs["warnings"]

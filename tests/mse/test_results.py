@@ -244,3 +244,9 @@ def test_the_smallest_run():
     results = mse.run(tables("walleye", draws=1, years=1))
     assert results["metrics"]["mean_yield"].item() == results["trajectories"]["yield"].item()
     assert np.isnan(results["metrics"]["mean_yield_se"].item())
+
+
+def test_a_swept_key_is_missing_from_rules_that_do_not_set_it():
+    rules = [LIGHT, {"type": "index_target", "target": {"sweep": [0.8, 1]}, "interval": {"sweep": [2]}}]
+    metrics = mse.run(tables("walleye", rules, {"interval": 3}))["metrics"]
+    np.testing.assert_array_equal([metrics["target"], metrics["interval"]], [[np.nan, 0.8, 1], [np.nan, 2, 2]])

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from pathlib import Path
 
 import dask.array
 import numpy as np
@@ -12,7 +13,7 @@ import mse
 from mse import store, tasks
 from mse.cubes import Cubes
 from mse.store import Store
-from tests.support import RAMP, ROOT, command, edited, tables, write_toml
+from tests.support import RAMP, ROOT, command, edited, own_rule, tables, write_toml
 
 SCENARIO = tables("walleye", [RAMP | {"f_fmsy": {"sweep": [0.5, 1, 1.5]}}], {"interval": {"sweep": [1, 2]}})
 
@@ -141,3 +142,16 @@ def test_files_of_format_1_still_open(tmp_path):
     means = stored["trajectories"]["yield"].mean(["draw", "year"])
     np.testing.assert_allclose(stored["metrics"]["mean_yield"].sel(period="all"), means)
     assert "report.html" in mse.write_report(stored, tmp_path / "report")
+
+
+def test_an_edit_to_either_of_two_rule_files_of_one_name_is_noticed(tmp_path):
+    for name in "ab":
+        (tmp_path / name).mkdir()
+    rules = [own_rule(tmp_path / name, "return 1.0", compiled=False) for name in "ab"]
+    mse.run(tables("walleye", rules), tmp_path / "out")
+    for rule in rules:
+        text = (file := Path(rule["file"])).read_text()
+        file.write_text(text.replace("1.0", "2.00"))
+        with pytest.raises(mse.InputError, match="have since changed"):
+            mse.run(tables("walleye", rules), tmp_path / "out")
+        file.write_text(text)

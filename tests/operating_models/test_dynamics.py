@@ -258,7 +258,7 @@ def test_a_covariate_path_is_in_raw_units(tmp_path):
     constant = stock.posterior.data.constant
     raw = constant.covariate_mean + constant.covariate_sd * [1, 0, -2]
     rows = "".join(f"{year},{','.join(map(str, raw.values))}\n" for year in range(2021, 2033))
-    (tmp_path / "path.csv").write_text(f"year,{','.join(constant.covariate.values)}\n{rows}")
+    (tmp_path / "path.csv").write_text(f"year,{','.join(constant.covariate.values).upper()}\n{rows}")
     path = {"covariate_future": "path", "covariate_path": str(tmp_path / "path.csv")}
     moved, usual = (project("steelhead", options=x) for x in (path, {"covariate_future": "mean"}))
     gamma = stock.posterior.values("gamma", "covariate")[:, moved.reference_points["posterior_draw"].astype(int)]
