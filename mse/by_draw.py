@@ -26,16 +26,15 @@ def rerun(scenario: Scenario, case: Case, rules: Sequence[NamedRule], series: Se
     return run_rules(scenario.world(case), replace(scenario, rules=list(rules)).batch(case), series, by_draw=True)
 
 
-def _scenario(given: ScenarioLike | xr.DataTree) -> Scenario:
+def _scenario(given: ScenarioLike | xr.DataTree, *labels: str) -> Scenario:
     if not isinstance(given, xr.DataTree):
         return load_scenario(given)
-    source = json.loads(given.attrs["source"])
-    if any(rule.get("type") == "python" for rule in source["tables"]["rule"]):
-        raise InputError(
-            "These results used rules in Python, and results never run code. Pass the scenario file instead."
-        )
-    scenario = expand(source["tables"], Path(source["path"]), may_fit=True)
-    if scenario.hashes != json.loads(given.attrs["input_hashes"]):
+    source, rules = json.loads(given.attrs["source"]), given["metrics"]["rule_type"]
+    if set(labels) & set(rules.rule.values[rules == "python"]):
+        raise InputError("That rule is in Python, and results never run code. Pass the scenario file instead.")
+    built_in = [rule for rule in source["tables"]["rule"] if rule["type"] != "python"]
+    scenario = expand(source["tables"] | {"rule": built_in}, Path(source["path"]), may_fit=True)
+    if not scenario.hashes.items() <= json.loads(given.attrs["input_hashes"]).items():
         raise InputError(f"{source['path']}: its posteriors have changed since these results. Run it again.")
     return scenario
 
@@ -47,7 +46,7 @@ def paired_difference(
 
     Both face the same futures, so this error is far smaller than either rule's own. Takes a scenario or its results.
     """
-    loaded = _scenario(scenario)
+    loaded = _scenario(scenario, first, second)
     rules, run = [loaded.rule_named(first), loaded.rule_named(second)], loaded.run
     outcomes = [(case.weight, rerun(loaded, case, rules).by_draw) for case in loaded.pool(pool)]
     rows = {}
@@ -69,7 +68,7 @@ def risk_drivers(
     `explained` is the share of the metric's variance over draws that knowing the parameter would remove.
     `correlation` is Spearman's, and gives the direction.
     """
-    loaded = _scenario(scenario)
+    loaded = _scenario(scenario, rule)
     name, period, *_ = read_metric(metric, loaded.run.periods)
     if name not in DRAW_METRICS:
         raise InputError(f"A single draw has no {name}. Use risk1 or risk2.")

@@ -7,11 +7,17 @@ import numpy as np
 import xarray as xr
 
 from mse.case import Case
+from mse.metrics import METRICS, STOCK
 from mse.scenario import Scenario
+from mse_base.schema import Settings
 from operating_models.operating_model import model_class
 
 FEW_DRAWS = 500
 _MOST_NAMED = 50
+_SHARES = {
+    *("limit", "trigger", "btrigger", "blim", "rebuild_target", "suspend_below", "max_increase", "f_fmsy"),
+    *("productivity", "natural_mortality", "unreported_catch", "observation_bias", "implementation_bias"),
+}
 _TAGS = {
     "did not converge": "unconverged fit",
     "rests mainly on a prior": "prior-driven Fmsy",
@@ -33,7 +39,33 @@ def model_caveats(scenario: Scenario) -> list[str]:
         posterior = scenario.posteriors[case.model.digest]
         for text in (*posterior.warnings, *model_class(posterior).assumptions(case.model.options)):
             concerned[text][case.name] = None
-    return [f"{', '.join(names)}: {text}" for text, names in concerned.items()]
+    return [f"{', '.join(names)}: {text}" for text, names in concerned.items()] + _likely_slips(scenario)
+
+
+def _likely_slips(scenario: Scenario) -> list[str]:
+    """Values that are allowed, but were more probably meant in another unit."""
+    performance, cases = scenario.run.performance, scenario.cases
+    tables: dict[str, Settings] = {"performance": performance}
+    tables |= {x.name: x.rule for x in scenario.rules}
+    tables |= {"management": cases[-1].management} | {f"model {x.name}": x.model.options for x in cases}
+    slips = [
+        f"{place}: {key} is {value:g}. It is a share or multiple, not a percentage or an amount: check it."
+        for place, table in tables.items()
+        for key, value in table
+        if key in _SHARES and value is not None and value >= 5 and getattr(table, "relative_to", "") != "absolute"
+    ]
+    slips += [
+        f"{place}: goal is {goal:g} fish. For a multiple of Smsy, use goal_smsy."
+        for place, table in tables.items()
+        if 0 < (goal := getattr(table, "goal", None) or 0) < 5 and {x.units for x in cases} == {"fish"}
+    ]
+    if len({x.units for x in cases}) > 1:
+        slips += [
+            f"The objective {x} is applied as it stands to stocks in different units."
+            for x in performance.objectives
+            if STOCK in METRICS[x.metric].units
+        ]
+    return slips
 
 
 def _assessment_biases(scenario: Scenario, metrics: xr.Dataset) -> list[str]:

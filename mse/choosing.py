@@ -35,6 +35,8 @@ def read_objective(text: str, periods: Iterable[str]) -> Objective:
     metric, period, sign, number = read_metric(text, periods)
     if sign is None:
         raise InputError(f"'{text}' has no bound. Write it like {metric}<=0.05 or {metric}>=0.6.")
+    if number and number.endswith("%"):
+        raise InputError(f"'{text}': write the bound as a share, such as 0.05 for 5%.")
     at_least = sign[0] == ">" or (sign[0] == "=" and METRICS[metric].good > 0)
     return parse(Objective, {"metric": metric, "period": period, "min" if at_least else "max": number}, f"'{text}'")
 

@@ -41,7 +41,8 @@ def describe_cost(cubes: Cubes, workers: int) -> dict[str, str]:
         "Keeps": "trajectories" if cubes.series else "summary",
         "Memory": f"about {_size(memory)}",
         "Disk": f"at most {_size(sum(map(cubes.nbytes, cubes.variables)))} of cubes, before compression",
-        "Time": f"about {_duration(seconds / min(workers, tasks))} of projecting on {workers} cores like these",
+        "Time": f"about {_duration(seconds / min(workers, tasks))} of projecting on {workers} cores like these, "
+        "plus some 10 s to start and report",
     }
 
 

@@ -34,7 +34,7 @@ def copy(name: str, folder: Path) -> list[Path]:
     used = {found[0].strip('"') for text in texts.values() for found in _DATA_PATH.finditer(text)}
     data = {Path(path).name: SCENARIOS / path for path in sorted(used)}
     for file in (*texts, *data):
-        if (folder / file).exists():
+        if (folder / file).resolve().exists():
             raise InputError(f"{folder / file} already exists, and nothing was copied. Choose another folder.")
     folder.mkdir(parents=True, exist_ok=True)
     for file, text in texts.items():

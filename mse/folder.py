@@ -31,7 +31,7 @@ class Folder:
     @classmethod
     def at(cls, out: str | Path) -> Self:
         return cls(
-            str(out).rstrip("/") if "://" in str(out) else Path(out).expanduser().absolute().as_posix(),
+            str(out).rstrip("/") if "://" in str(out) else Path(out).expanduser().resolve().as_posix(),
             uuid.uuid4().hex,
         )
 

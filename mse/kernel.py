@@ -6,7 +6,7 @@ import numpy as np
 from numba import from_dtype, types
 
 from harvest_rules import view
-from harvest_rules.batch import LIMITS
+from harvest_rules.batch import LIMITS, RETURNS_RATE
 from mse import buffers, reduce
 from mse.buffers import IMPLEMENTATION, SETUP, STATUS_ROWS, Inputs, Outputs, Work
 from mse.reduce import METRIC_ROWS
@@ -84,7 +84,10 @@ def _run_years(
             if decides(limits, year):
                 decision = known[view.ADVICE]
                 # 0 x infinity is NaN, so one comparison catches all three faults.
-                if count(live & ~(fma(decision, 0.0, decision) >= 0.0)):
+                possible = fma(decision, 0.0, decision) >= 0.0
+                if limits.returns == RETURNS_RATE:
+                    possible = possible & (decision <= 1.0)
+                if count(live & ~possible):
                     return year
                 advice = as_advice(decision, now, known, setup, limits)
                 if limits.constrained:

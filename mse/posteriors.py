@@ -16,11 +16,12 @@ def check_free(out: str | Path | None, overwrite: bool) -> None:
     """Before any long work."""
     if out is None:
         return
-    if Path(out).is_dir():
+    path = Path(out).resolve()
+    if path.is_dir():
         raise InputError(f"{out} is a folder. Give a file name that ends in .nc.")
-    if Path(out).exists() and not overwrite:
+    if path.exists() and not overwrite:
         raise InputError(f"{out} already exists. Choose another name, or pass --overwrite to replace it.")
-    if not next(folder for folder in Path(out).absolute().parents if folder.exists()).is_dir():
+    if not next(folder for folder in path.parents if folder.exists()).is_dir():
         raise InputError(f"{out}: part of that path is a file, not a folder. Choose another.")
 
 
@@ -51,5 +52,5 @@ def import_posterior(
 
 def _saved(tree: xr.DataTree, out: str | Path | None) -> xr.DataTree:
     if out is not None:
-        write_posterior(tree, Path(out))
+        write_posterior(tree, Path(out).resolve())
     return tree

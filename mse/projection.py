@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from harvest_rules import assessment, view
-from harvest_rules.batch import RuleBatch
+from harvest_rules.batch import RETURNS_RATE, RuleBatch
 from harvest_rules.own import Source, failure
 from harvest_rules.own_numpy import ask_numpy_rule, is_numpy_rule
 from mse.buffers import ESTIMATE, RECORDED, Inputs, Outputs, Work
@@ -118,12 +118,13 @@ def _run_chunk(world: World, rules: RuleBatch, inputs: Inputs, out: Outputs, fir
         except Exception as error:
             if not isinstance(function, Source):
                 raise
-            raise InputError(f"{failure(function.file, error)} It came from the rule '{function.name}'.") from None
+            cure = " Make every branch return a number." * ("got None" in str(error))
+            raise InputError(f"{failure(function.file, error)} It came from '{function.name}'.{cure}") from None
         if rule >= 0:
             place = now + (year if own.limits["remembers"][rule] or inputs.setup["remembers"][0] else 0)
             slot = block % len(work.state)
             seen, draw = work.seen[slot, place * view.SERIES :], first_draw + block * LANES
-            raise _impossible(own.labels[rule], seen, work.known[slot], draw, world.model.first_year + year)
+            raise _impossible(own[rule : rule + 1], seen, work.known[slot], draw, world.model.first_year + year)
 
     for function, part in rules.runs():
         if not is_numpy_rule(function):
@@ -139,15 +140,15 @@ def _run_chunk(world: World, rules: RuleBatch, inputs: Inputs, out: Outputs, fir
             call(function, slice(i, i + 1), work, turn, years + 1)
 
 
-def _impossible(rule: str, seen: Array, known: Array, first_draw: int, year: int) -> InputError:
-    advice = known[view.ADVICE]
-    lane = int(np.argmin(np.isfinite(advice) & (advice >= 0)))
+def _impossible(rule: RuleBatch, seen: Array, known: Array, first_draw: int, year: int) -> InputError:
+    advice, is_rate = known[view.ADVICE], rule.limits["returns"][0] == RETURNS_RATE
+    lane = int(np.argmin((advice >= 0) & (advice <= (1 if is_rate else np.finfo(float).max))))
     inputs = {"ssb": seen[view.SSB], "abundance": seen[view.ABUNDANCE], "index": seen[view.INDEX]}
     inputs |= {name: known[view.KNOWN.index(name)] for name in ("last_advice", "fmsy", "ssbmsy", "ssb0", "msy")}
     return InputError(
-        f"The rule '{rule}' advised {advice[lane]:g} for draw {first_draw + lane} in {year}, given "
+        f"The rule '{rule.labels[0]}' advised {advice[lane]:g} for draw {first_draw + lane} in {year}, given "
         f"{', '.join(f'{name} = {row[lane]:.6g}' for name, row in inputs.items())}. "
-        "Make it return a finite number of at least 0 for those inputs."
+        f"Make it return {'a rate from 0 to 1' if is_rate else 'a finite number of at least 0'} for those inputs."
     )
 
 

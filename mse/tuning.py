@@ -94,8 +94,10 @@ class _Candidates:
         self.whole = [getattr(self.kind.model_fields.get(key), "annotation", None) is int for key in self.ranges]
 
     def named(self, point: Array) -> dict[str, float]:
+        """Rounded before it is tried, so that the value which is printed is the one that met the goal."""
         return {
-            key: round(x) if whole else float(x) for key, x, whole in zip(self.ranges, point, self.whole, strict=True)
+            key: round(x) if whole else float(f"{x:.6g}")
+            for key, x, whole in zip(self.ranges, point, self.whole, strict=True)
         }
 
     def rules(self, points: Array) -> tuple[list[Rule], list[int]]:

@@ -57,7 +57,7 @@ def decision_years(limits: Any, years: int) -> list[int]:
 def as_advice(decision: Lanes, seen: Rows, known: Rows, setup: Any, limits: Any) -> Lanes:
     """What a rule returned, as a catch under quota control and as an F under effort control."""
     if limits.returns == RETURNS_RATE:
-        return decision * seen[view.ABUNDANCE] if setup.quota_control else rate_of(minimum(decision, 1.0))
+        return decision * seen[view.ABUNDANCE] if setup.quota_control else rate_of(decision)
     if limits.returns == RETURNS_F and setup.quota_control:
         return view.catch_at(decision, seen, known)
     return decision

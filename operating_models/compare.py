@@ -5,6 +5,7 @@ ArviZ nor the observations.
 """
 
 import hashlib
+import json
 import warnings
 from collections.abc import Mapping
 from typing import Literal
@@ -89,7 +90,20 @@ def compare(posteriors: Mapping[str, Posterior], method: Method = "pseudo_bma") 
             )
     if all("maximum_likelihood" in posterior.tree for posterior in posteriors.values()):
         return _aicc_table(posteriors)
-    return _loo_table(scores, method)
+    table, sizes = _loo_table(scores, method), {name: _draws_scored(x) for name, x in posteriors.items()}
+    # Unreliable importance sampling flatters a fit, and does so the more, the fewer draws it has.
+    if table.high_pareto_k.any() and max(sizes.values()) > 1.25 * min(sizes.values()):
+        raise InputError(
+            f"These fits have different numbers of draws ({', '.join(f'{name} {n:,}' for name, n in sizes.items())}), "
+            "and high Pareto k, so the shortest would win for being short. Fit each with the same chains and draws."
+        )
+    return table
+
+
+def _draws_scored(posterior: Posterior) -> int:
+    """A posterior may have been thinned since."""
+    sampler = json.loads(posterior.tree.attrs.get("sampler", "{}"))
+    return int(sampler["chains"] * sampler["draws"]) if sampler else posterior.size
 
 
 def _loo(posterior: Posterior) -> xr.Dataset:

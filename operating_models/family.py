@@ -6,7 +6,7 @@ checking a file compiles nothing:
     data.py         Files, Options            the [data] and [options] tables of a fit file
                     read(files, options) -> Data
                     priors(data, options) -> dict[str, Prior]       the defaults, by parameter name
-                    fmsy_parameters(options) -> tuple[str, ...]     the parameters that set Fmsy
+                    fmsy_parameters(options, summary) -> tuple[str, ...]    those whose priors could set Fmsy
                     review_priors(data, options, priors, file) -> list[str]    optional: checks, and warnings
     fit.py          SAMPLER                   this family's changes to the sampler's defaults
                     build(data, options, priors) -> pymc.Model

@@ -58,7 +58,7 @@ class Fitter:
         else:
             diverging = groups["sample_stats"].diverging
             notes = diagnostics.convergence_warnings(summary, int(diverging.sum()), diverging.size)
-        notes += diagnostics.prior_warnings(summary, part(spec.family, "data").fmsy_parameters(spec.options))
+        notes += diagnostics.prior_warnings(summary, part(spec.family, "data").fmsy_parameters(spec.options, summary))
         if hasattr(self.module, "cautions"):
             notes += self.module.cautions(groups, summary, spec.options)
         groups |= {"posterior": draws, "summary": summary}
@@ -77,6 +77,8 @@ class Fitter:
         for variable in model.data_vars:
             with suppress(KeyError):  # data that neither the density nor an output uses
                 compiled = compiled.with_data(**{variable.name: variable.get_value()})
+        if self.progress:
+            log.info("Sampling %d chains", self.sampler.chains)
         started = time.process_time()
         try:
             trace = nutpie.sample(

@@ -75,6 +75,10 @@ def read_netcdf(path: Path) -> xr.DataTree:
 
 
 def read_posterior(path: Path) -> "Posterior":
+    if path.suffix.lower() == ".toml":
+        raise InputError(
+            f"{path}: this is no posterior. Give a fit file to `mse fit`, or name it in a scenario as `fit`."
+        )
     return Posterior(read_netcdf(path), str(path))
 
 

@@ -52,7 +52,7 @@ def main(arguments: list[str] | None = None) -> None:
     except SystemExit as stop:
         if stop.code != 130:
             raise
-        log.error("Interrupted. A run resumes when it is started again.")
+        log.error("Interrupted. `mse run` resumes when it is started again; other commands start afresh.")
         sys.exit(1)
     except (InputError, RunError, OSError, MemoryError) as error:
         log.error("%s", str(error) or type(error).__name__)

@@ -47,7 +47,7 @@ def fit(
         fitter.sampler = fitter.sampler.model_copy(update={"method": "mode"})
     tree = fitter.fit()
     if out:
-        write_posterior(tree, out)
+        write_posterior(tree, out.resolve())
     _describe(tree, out)
 
     fitter.progress = False

@@ -23,6 +23,8 @@ def check(
         posterior = read_posterior(path)
         say(f"A {posterior.family} posterior of {posterior.stock}, with {posterior.size:,} draws.")
         return warn(posterior.warnings)
+    if path.suffix.lower() in (".csv", ".tsv", ".xlsx", ".xls", ".rds", ".rdata"):
+        raise InputError(f"{path} is a data table. Name it under [data] in a fit file, and check that file.")
     keys = read_toml(path).keys()
     if not keys:
         raise InputError(f"{path} is empty. `mse init walleye` gives a scenario and a fit file to start from.")

@@ -96,7 +96,7 @@ def report(
 
     posterior, page = read_posterior(Path(source)), Path(out) if out else Path(source).with_suffix(".html")
     page = page / f"{Path(source).stem}.html" if page.is_dir() else page
-    if page.exists() and not overwrite and not is_fit_page(page):
+    if page.resolve().exists() and not overwrite and not is_fit_page(page.resolve()):
         raise InputError(
             f"{page} already exists, and is no fit report. Choose another with --out, or pass --overwrite."
         )

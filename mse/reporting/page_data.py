@@ -104,9 +104,9 @@ class PageData:
     def _cells(self, view: View, metric: str, period: int) -> list[list[Any]]:
         """For each listed rule: the value, as it is shown, and its error as it is shown."""
         values, errors = (self.study.detail[name][view.place, :, period] for name in (metric, f"{metric}_se"))
-        roundings = wording.rounding_errors(self.study, view, metric, period)
+        roundings, name = wording.rounding_errors(self.study, view, metric, period), self.study.periods[period]
         return [
-            [short, wording.number(metric, value, rounding), wording.noise(metric, error)]
+            [short, wording.judged_number(self.study, metric, name, value, rounding), wording.noise(metric, error)]
             for short, value, error, rounding in zip(_short(values, 6), values.tolist(), errors, roundings, strict=True)
         ]
 

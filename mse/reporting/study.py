@@ -41,6 +41,8 @@ class View:
     units: str
     first_year: int
     caveats: str
+    one_stock: bool
+    """Whether the run has no other stock to tell this one from."""
 
     @property
     def decides(self) -> bool:
@@ -55,7 +57,11 @@ class View:
 
     @property
     def title(self) -> str:
-        return f"{self.label}: {self.role}"
+        return f"{self.name}: {self.role}"
+
+    @property
+    def name(self) -> str:
+        return self.label if self.weighted or self.one_stock else f"{self.stock}, {self.label}"
 
 
 def spread(items: Any, most: int) -> Any:
@@ -98,6 +104,7 @@ class Study:
         views: list[View] = []
         for i in scenarios:
             own = {name: columns[name][i] for name in names}
+            own["one_stock"] = len(set(columns["stock"])) == 1
             members = self.pools.get(own["pool"], np.arange(0))
             if len(members) > 1 and all(view.pool != own["pool"] for view in views):
                 tags = dict.fromkeys(tag for k in members for tag in columns["caveats"][k].split("; ") if tag)

@@ -10,7 +10,7 @@ from mse.reporting.study import Study, View
 from mse.reporting.wording import cell, count, goal, span
 
 WIDTH = 100
-_MOST_VIEWS, _ESSENTIAL = 8, 5
+_MOST_VIEWS, _ESSENTIAL, _MOST_OBJECTIVES = 8, 5, 3
 _COLUMNS = {
     "p_overfishing": ("P(F >", "Fmsy)"),
     "p_overfished": ("P(SSB <", "SSBmsy)"),
@@ -42,7 +42,7 @@ def risk_text(results: xr.DataTree) -> str:
         lines.append(f"Not shown: {count(left, 'more scenario')}. See the report.")
     for answer in answers(study):
         if answer.view in views:
-            lines += ["", *_wrap(f"{answer.view.label}: " * (len(study.leads) > 1) + answer.headline)]
+            lines += ["", *_wrap(f"{answer.view.name}: " * (len(study.leads) > 1) + answer.headline)]
     # Consoles in older code pages have no curly quotes.
     return "\n".join(lines).replace("“", '"').replace("”", '"')
 
@@ -61,7 +61,14 @@ def _widths(columns: list[list[str]]) -> list[int]:
 
 def _table(study: Study, view: View) -> list[str]:
     columns = [[*top, *(cell(study, view, rule, name) for rule in study.listed)] for name, top in _COLUMNS.items()]
-    verdicts = [["", "objectives", *(_verdict(study, view, rule) for rule in study.listed)]] if study.objectives else []
+    # An objective on another metric or period shows its own value, or its verdict would seem to contradict the row.
+    verdicts = [
+        ["objective", str(i), *(cell(study, view, rule, x.metric, x.period) for rule in study.listed)]
+        for i, x in enumerate(study.objectives[:_MOST_OBJECTIVES], 1)
+        if x.period != "all" or x.metric not in list(_COLUMNS)[:_ESSENTIAL]
+    ]
+    if study.objectives:
+        verdicts.append(["", "objectives", *(_verdict(study, view, rule) for rule in study.listed)])
     labels = ["", "rule", *(_printable(study.name(rule)) for rule in study.listed)]
     if max(map(cell_len, labels)) + sum(_widths(columns + verdicts)) > WIDTH:
         columns = columns[:_ESSENTIAL]

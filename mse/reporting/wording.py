@@ -112,13 +112,24 @@ def rounding_errors(study: Study, view: View, metric: str, period: int) -> list[
     if is_probability(metric):
         return errors.tolist()
     least = _RATIO_ERROR if METRICS[metric].units == "ratio" else 0
-    return np.maximum(errors, max(np.sort(errors)[len(errors) // 2], least)).tolist()
+    errors = np.maximum(errors, max(np.sort(errors)[len(errors) // 2], least))
+    # Rules whose errors are alike take the largest of them, so that 168 and 162 do not show as 170 and 162.
+    return np.where(errors <= 2 * errors[:, None], errors, errors[:, None]).max(axis=1).tolist()
 
 
 def cell(study: Study, view: View, rule: int, metric: str, period: str = "all") -> str:
-    k = study.periods.index(period)
-    value, error = study.detail[metric][view.place, :, k], rounding_errors(study, view, metric, k)
-    return number(metric, float(value[study.row(rule)]), error[study.row(rule)])
+    k, row = study.periods.index(period), study.row(rule)
+    value, error = float(study.detail[metric][view.place, row, k]), rounding_errors(study, view, metric, k)[row]
+    return judged_number(study, metric, period, value, error)
+
+
+def judged_number(study: Study, metric: str, period: str, value: float, error: float) -> str:
+    """A miss that rounds to its bound shows which side of it it is on."""
+    text = number(metric, value, error)
+    for x in study.objectives:
+        if (x.metric, x.period) == (metric, period) and not x.met(value) and text == number(metric, x.bound, error):
+            return f"{'<' if x.max is None else '>'}{text}" if text[0] not in "<>" else text
+    return text
 
 
 def span(study: Study, view: View, period: str) -> str:

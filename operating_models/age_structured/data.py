@@ -37,5 +37,5 @@ def priors(data: Data, options: Options) -> dict[str, Prior]:
     return {}
 
 
-def fmsy_parameters(options: Options) -> tuple[str, ...]:
+def fmsy_parameters(options: Options, summary: xr.Dataset) -> tuple[str, ...]:
     return ()

@@ -88,5 +88,5 @@ def review_priors(data: Data, options: Options, chosen: Mapping[str, Prior], fil
     return []
 
 
-def fmsy_parameters(options: Options) -> tuple[str, ...]:
+def fmsy_parameters(options: Options, summary: xr.Dataset) -> tuple[str, ...]:
     return ("ln_alpha",)

@@ -113,6 +113,6 @@ def review_priors(data: Data, options: Options, chosen: Mapping[str, Prior], fil
     return []
 
 
-def fmsy_parameters(options: Options) -> tuple[str, ...]:
+def fmsy_parameters(options: Options, summary: xr.Dataset) -> tuple[str, ...]:
     """A Ricker Fmsy follows from ln alpha alone. Where that walks, no single prior stands behind it."""
     return ("a",) if options.form == "covariate" else ()

@@ -1,7 +1,6 @@
 """From another program's draws to a posterior, checked by replaying its history."""
 
 import json
-import logging
 from collections.abc import Sequence
 from pathlib import Path
 from types import ModuleType
@@ -18,8 +17,6 @@ from operating_models.importing.mapping import MAX_REPLAY_DIFFERENCE, Converted
 from operating_models.importing.readers import read_draws
 from operating_models.importing.selection import Selection, read_mapping
 from operating_models.posterior import Posterior, assemble
-
-log = logging.getLogger("mse")
 
 
 def check_mapping(spec: FitSpec) -> None:
@@ -46,7 +43,7 @@ def import_draws(spec: FitSpec, sources: Sequence[Path] | xr.DataTree | Any) -> 
         divergences = int((divergent > 0).sum())
     notes = [*source.warnings, *converted.warnings]
     notes += diagnostics.convergence_warnings(summary, divergences, chains * length)
-    notes += diagnostics.prior_warnings(summary, part(spec.family, "data").fmsy_parameters(spec.options))
+    notes += diagnostics.prior_warnings(summary, part(spec.family, "data").fmsy_parameters(spec.options, summary))
     tree = assemble(spec.family, converted.data, spec.options, spec.priors, groups, notes, credit=spec.file.credit)
 
     difference, remarks = _replay(Posterior(tree, source.source), converted)
@@ -83,7 +80,6 @@ def _replay(posterior: Posterior, converted: Converted) -> tuple[float, list[str
     if not worst:
         return np.nan, [f"The import was not checked, since there is no history to replay. {converted.suspects}"]
     difference, name, year = max(worst)
-    log.info("The replayed history differs most in %s, in %d", name, year)
     if difference <= MAX_REPLAY_DIFFERENCE:
         return difference, []
     return difference, [

@@ -5,8 +5,10 @@ from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
+import xarray as xr
 
 from mse_base.errors import InputError
+from operating_models.diagnostics import prior_warnings
 from operating_models.family import Data
 from operating_models.priors import Prior
 from operating_models.salmon_ipm.options import Options
@@ -23,6 +25,9 @@ _RANGES = {
     "phi": (-1, 1),
     "theta": (-1, 1),
 }
+
+LOOSE_SLOPE = 5
+"""The curve's slope counts as undetermined if its 95% interval spans more than this factor."""
 
 
 def _half_normal(variance: float) -> Prior:
@@ -74,9 +79,16 @@ def _scale_for(typical: float) -> float:
     return float(f"{SCALE_TO_DATA * typical:.1g}")
 
 
-def fmsy_parameters(options: Options) -> tuple[str, ...]:
-    """Umsy follows from the curve's slope at the origin: alpha, or the product of the other two."""
-    return ("alpha", "smolts_per_spawner", "smolt_survival")
+def fmsy_parameters(options: Options, summary: xr.Dataset) -> tuple[str, ...]:
+    """Umsy follows from the curve's slope at the origin: alpha, or the product of the other two.
+
+    Where the data fix only slope x capacity, the capacity's prior can set the slope, however far from its own.
+    """
+    slopes = ("alpha", "smolts_per_spawner", "smolt_survival")
+    slope = summary.reindex(parameter=["alpha", "smolt_survival"])
+    if (slope["q97.5"] >= LOOSE_SLOPE * slope["q2.5"]).any() and not prior_warnings(summary, slopes):
+        return ("capacity_spawners", "capacity_smolts")
+    return slopes
 
 
 def review_priors(data: Data, options: Options, chosen: Mapping[str, Prior], file: Path) -> list[str]:

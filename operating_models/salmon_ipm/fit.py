@@ -1,6 +1,5 @@
 """The salmon model in PyMC. Spawners and returns at age are sampled directly, so the graph has no recursion."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,20 +7,17 @@ import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
 
-from operating_models.diagnostics import prior_warnings
 from operating_models.family import Data
 from operating_models.priors import Prior
 from operating_models.salmon_ipm import coordinates, layout
 from operating_models.salmon_ipm.coordinates import Tensors
-from operating_models.salmon_ipm.data import brood_years, fmsy_parameters, standardised
+from operating_models.salmon_ipm.data import brood_years, standardised
 from operating_models.salmon_ipm.observation import log_likelihood
 from operating_models.salmon_ipm.options import Options
 from operating_models.salmon_ipm.states import complete
 
 SAMPLER = {"draws": 1500, "tune": 700, "target_accept": 0.92}
 REPORTED = ("forecast_run",)
-LOOSE_SLOPE = 5
-"""The curve's slope counts as undetermined if its 95% interval spans more than this factor."""
 _DIMS = {"gamma": ("covariate",), "age_mean": ("age",)}
 _SHIFTED = ("alpha", "smolt_survival", "early_mean")
 """The parameters that `coordinates` adds, since they are sampled relative to others."""
@@ -73,14 +69,6 @@ def derive(
 ) -> dict[str, xr.Dataset]:
     draws = complete(draws, data, options, rng)
     return {"posterior": draws, "log_likelihood": log_likelihood(draws, data, options)}
-
-
-def cautions(groups: Mapping[str, xr.Dataset], summary: xr.Dataset, options: Options) -> list[str]:
-    """Where the data fix only slope x capacity, the capacity's prior can set the slope, however far from its own."""
-    slope = summary.sel(parameter="alpha" if "alpha" in summary.parameter else "smolt_survival")
-    if slope["q97.5"] < LOOSE_SLOPE * slope["q2.5"] or prior_warnings(summary, fmsy_parameters(options)):
-        return []
-    return prior_warnings(summary, ("capacity_spawners", "capacity_smolts"))
 
 
 def _data(name: str, arrays: layout.Arrays) -> Tensors:

@@ -118,5 +118,5 @@ def review_priors(data: Data, options: Options, chosen: Mapping[str, Prior], fil
     ]
 
 
-def fmsy_parameters(options: Options) -> tuple[str, ...]:
+def fmsy_parameters(options: Options, summary: xr.Dataset) -> tuple[str, ...]:
     return ("recruitment_rate", "transition")

@@ -124,7 +124,8 @@ def _fitted(row: Row, headers: list[str], grid: Grid, source: TableSource) -> Ro
 def _check_mapping(source: TableSource, headers: list[str]) -> None:
     for ours, theirs in source.columns.items():
         if key(theirs) not in map(key, filter(None, headers)):
-            cure = suggest(theirs, filter(None, headers))
+            swapped = key(ours) in map(key, filter(None, headers))
+            cure = "Swap the two sides: our name comes first." if swapped else suggest(theirs, filter(None, headers))
             raise InputError(f"{source.file}: there is no column '{theirs}', given as columns.{ours}. {cure}")
         if ours not in ALIASES and age_of(ours) is None and suggest(ours, ALIASES).startswith("Did"):
             log.warning("%s: columns.%s is not one of our names. %s", source.file, ours, suggest(ours, ALIASES))

@@ -39,6 +39,10 @@ class Table:
     def path(self) -> Path:
         return self.source.file
 
+    @property
+    def _place(self) -> str:
+        return f"{self.path}, sheet '{self.source.sheet}'" if self.source.sheet else str(self.path)
+
     def has(self, name: str) -> bool:
         return bool(self._matches(name))
 
@@ -185,7 +189,7 @@ class Table:
                 f'columns = {{ {name} = "{self.headers[found[0]]}" }}.'
             )
         raise InputError(
-            f"{self.path}: there is no column '{name}'. {suggest(name, filter(None, self.headers))} "
+            f"{self._place}: there is no column '{name}'. {suggest(name, filter(None, self.headers))} "
             f'Rename yours, or map it in the fit file: columns = {{ {name} = "your header" }}.'
         )
 
@@ -243,7 +247,8 @@ class Table:
         if not columns:
             raise InputError(
                 f"{self.path}: there are no ages among the columns ({', '.join(self.headers[:12])}). "
-                "Head them age3, age4 and so on, or give the columns year, age and count."
+                'Head them age3, age4 and so on, map them as in columns = { age3 = "your header" }, '
+                "or give the columns year, age and count."
             )
         self._check_unique(self._years.tolist())
         return pd.DataFrame(columns, self._years)

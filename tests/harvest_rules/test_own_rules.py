@@ -66,6 +66,8 @@ def test_impossible_advice_stops_every_family(tmp_path_factory, model):
         ("return seen.ssb_history[-1]", {"compiled": False}, "line 6: IndexError"),
         ("return seen.ssb[:3]", {"compiled": False}, "one number for each draw"),
         ("if seen.year > 2017:\n    raise ValueError('no')\nreturn 1.0", {}, "ValueError: no"),
+        ("return 20.0", {"returns": "rate"}, "advised 20 for draw 0.*a rate from 0 to 1"),
+        ("if seen.year < 2018:\n    return 1.0", {}, "Make every branch return a number"),
         ("return (", {}, "line 6: SyntaxError"),
         ("return 1.0", {"parameters": "slope"}, "needs a number for its plain parameter 'slope'"),
         ("return 1.0", {"parameters": "slope", "slop": 1}, "Did you mean 'slope'"),

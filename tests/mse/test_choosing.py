@@ -37,6 +37,7 @@ def test_tuning_to_a_bound_stops_on_its_safe_side():
     found = mse.tune(two_models([FMSY | {"f_fmsy": {"sweep": [0.1, 3]}}]), target="risk3<=0.05").parameters["f_fmsy"]
     risk = pooled_with(FMSY | {"f_fmsy": {"sweep": [found, found + 1e-3]}}).risk3.sel(period="all")
     assert risk[0] <= 0.05 + 1e-12 < risk[1]
+    assert found == float(f"{found:.6g}")
 
 
 def test_tuning_finds_fmsy_where_it_is_known(tmp_path):
@@ -135,6 +136,7 @@ def test_results_never_run_a_rules_code(tmp_path):
     mse.write_report(results, tmp_path / "out")
     with pytest.raises(mse.InputError, match="never run code"):
         mse.paired_difference(results, "rule 0", "rule 1")
+    assert len(mse.risk_drivers(results, "rule 0")) > 5
     assert not mark.exists()
 
 

@@ -37,6 +37,12 @@ def test_a_dry_run_writes_nothing(tmp_path, monkeypatch, capsys):
     assert not list(tmp_path.iterdir())
 
 
+def test_no_spelling_of_a_path_overwrites_a_file(tmp_path, capsys):
+    (tmp_path / "mine.nc").write_text("mine")
+    code, _, err = command(capsys, "fit", "walleye_fit", "--out", tmp_path / "new/../mine.nc")
+    assert (code, "already exists" in err, (tmp_path / "mine.nc").read_text()) == (2, True, "mine")
+
+
 def test_help_imports_nothing_heavy():
     program = "import sys, mse.cli; print({'numpy', 'numba', 'xarray', 'pydantic'} & set(sys.modules))"
     assert python("-c", program).stdout == "set()\n"

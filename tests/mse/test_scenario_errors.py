@@ -59,7 +59,8 @@ BAD = [
         "10,000,000,000 rules is past the limit",
     ),
     (model(posterior="gone.nc"), "operating_model[1].posterior: "),
-    (model(posterior="s.toml"), "not a readable NetCDF 4 file"),
+    (model(posterior="s.toml"), "name it in a scenario as `fit`"),
+    (model(posterior=__file__), "not a readable NetCDF 4 file"),
     (walleye(operating_model=[{"posteror": "x.nc"}]), "Did you mean 'posterior'?"),
     (model(wieght=2), "Did you mean 'weight'?"),
     (model(weight=0), "every weight of 'pigeon lake' is 0"),
@@ -112,3 +113,20 @@ def test_checking_and_refusing_compile_nothing(tmp_path):
     )
     lines = [line for line in python("-c", program).stdout.splitlines() if line.startswith(("exit", "compiled"))]
     assert lines == ["exit 0", "exit 0", "exit 2", "compiled 0 False"]
+
+
+@pytest.mark.parametrize(
+    ("scenario", "warning"),
+    [
+        (walleye(management={"max_increase": 20}), "management: max_increase is 20"),
+        (walleye(performance={"limit": 150}), "performance: limit is 150"),
+        (walleye(rule=[RAMP | {"trigger": 30}]), "trigger is 30"),
+        (walleye(rule=[RAMP | {"trigger": 30, "relative_to": "absolute"}]), None),
+        (model(productivity=60), "productivity is 60"),
+        (tables("steelhead", [{"type": "escapement_goal", "goal": 0.8}]), "use goal_smsy"),
+    ],
+)
+def test_a_likely_slip_of_unit_is_pointed_out(tmp_path, capsys, scenario, warning):
+    code, _, err = command(capsys, "check", write_toml(tmp_path / "s.toml", scenario))
+    assert code == 0
+    assert warning in err if warning else "check it" not in err

@@ -109,3 +109,15 @@ assert len(table) == 3 and abs(table.weight.sum() - 1) < 1e-12
 assert not {"arviz", "pymc"} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", script], cwd=ROOT, check=True)
+
+
+def test_unreliable_scores_from_unequal_draws_are_refused():
+    def fits(pareto_k):
+        both = {name: scored([-1.0, -2.0], pareto_k) for name in ("long", "short")}
+        for fit, draws in zip(both.values(), (1500, 150), strict=True):
+            fit.tree.attrs["sampler"] = f'{{"chains": 4, "draws": {draws}}}'
+        return both
+
+    assert list(compare(fits(0.1)).weight) == pytest.approx([0.5, 0.5])
+    with pytest.raises(InputError, match=r"different numbers of draws \(long 6,000, short 600\)"):
+        compare(fits(0.9))

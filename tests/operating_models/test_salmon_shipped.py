@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 from operating_models.posterior import read_posterior
-from operating_models.salmon_ipm.fit import cautions
+from operating_models.salmon_ipm.data import fmsy_parameters
 from tests.operating_models.salmon_files import KNOWN_MISS, REFERENCES, disagreements
 
 DATA = Path(__file__).parents[2] / "data"
@@ -46,8 +46,8 @@ def test_fit_converged_and_warns_that_fmsy_rests_on_a_prior(example):
 def test_the_capacity_prior_is_blamed_only_where_the_slope_is_loose():
     posterior = read_posterior(path_of("chinook_plausible"))
     summary = posterior.group("summary")
-    assert "capacity_smolts" in cautions({}, summary, posterior.options)[0]
-    assert not cautions({}, summary.assign({"q97.5": 2 * summary["q2.5"]}), posterior.options)
+    assert "capacity_smolts" in fmsy_parameters(posterior.options, summary)
+    assert "capacity_smolts" not in fmsy_parameters(posterior.options, summary.assign({"q97.5": 2 * summary["q2.5"]}))
 
 
 def test_plausible_priors_give_a_survival_below_one():
