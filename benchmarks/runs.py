@@ -1,6 +1,6 @@
 """Whole runs: start-up, throughput, workers, scaling, the published study's size, and the scheduler.
 
-python -m benchmarks.runs [start throughput scaling study scheduler tuning own_rule]
+python -m benchmarks.runs [start throughput scaling memory study scheduler tuning own_rule]
 """
 
 import shutil
@@ -46,9 +46,9 @@ def throughput(folder: Path) -> None:
     thresholds = round(60 / per_rule / 200)
     scenario = linear_sweep("walleye", 200, thresholds)
     kernel = kernel_seconds(scenario, repeats=1)
-    (one, memory), (two, _) = (run(folder, scenario, "--workers", workers) for workers in (1, 2))
+    (one, peak), (two, _) = (run(folder, scenario, "--workers", workers) for workers in (1, 2))
     print(f"{200 * thresholds:,} rules: kernel {kernel:.1f} s")
-    print(f"one worker {one:.1f} s: {kernel / one:.0%} of the kernel's throughput, {memory:.0f} MB")
+    print(f"one worker {one:.1f} s: {kernel / one:.0%} of the kernel's throughput, {peak:.0f} MB")
     print(f"two workers {two:.1f} s: {one / two:.2f} times one")
     cubes, times = Cubes(load_scenario(scenario)), []
     for workers in (1, 2):
@@ -60,20 +60,27 @@ def throughput(folder: Path) -> None:
 
 
 def scaling(folder: Path) -> None:
-    base = kernel_seconds(linear_sweep("walleye"), with_noise=True)
     larger = {
         "draws": linear_sweep("walleye", draws=20480),
         "rules": linear_sweep("walleye", 50, 40),
         "years": linear_sweep("walleye", years=500),
     }
     for name, scenario in larger.items():
-        print(f"10 x {name}: {kernel_seconds(scenario, with_noise=True) / base:.2f} x the time")
+        # The machine's speed drifts, so each large run is set against ten small ones beside it.
+        small, ratios = linear_sweep("walleye"), []
+        for _ in range(3):
+            base = sum(kernel_seconds(small, with_noise=True, repeats=1) for _ in range(10)) / 10
+            ratios.append(kernel_seconds(scenario, with_noise=True, repeats=1) / base)
+        print(f"10 x {name}: {sorted(ratios)[1]:.2f} x the time, the median of {[round(x, 1) for x in ratios]}")
+
+
+def memory(folder: Path) -> None:
     for draws in (2048, 20480, 204800):
-        memory = run(folder, linear_sweep("walleye", draws=draws), "--workers", 2)[1]
-        print(f"summary of 200 rules x {draws:,} draws: {memory:.0f} MB")
-    seconds, memory = run(folder, linear_sweep("walleye", 40, 25, keep="trajectories"), "--workers", 2)
+        peak = run(folder, linear_sweep("walleye", draws=draws), "--workers", 2)[1]
+        print(f"summary of 200 rules x {draws:,} draws: {peak:.0f} MB")
+    seconds, peak = run(folder, linear_sweep("walleye", 40, 25, keep="trajectories"), "--workers", 2)
     size = mse.open_results(folder / "out")["trajectories"].nbytes
-    print(f"{size / 1e9:.1f} GB of trajectories: {seconds:.0f} s, {memory:.0f} MB")
+    print(f"{size / 1e9:.1f} GB of trajectories: {seconds:.0f} s, {peak:.0f} MB")
 
 
 def study(folder: Path) -> None:
@@ -88,10 +95,10 @@ def study(folder: Path) -> None:
         "observation_sd": {"sweep": [0.1, 0.2, 0.3, 0.4]},
         "interval": {"sweep": [1, 2, 3, 4, 5, 10]},
     }
-    seconds, memory = run(folder, scenario)
+    seconds, peak = run(folder, scenario)
     size = Cubes(load_scenario(scenario)).draw_years
     disk = sum(path.stat().st_size for path in (folder / "out").rglob("*"))
-    print(f"{size:,} draw-years: {seconds:.0f} s, {memory:.0f} MB, {disk / 1e9:.1f} GB on disk")
+    print(f"{size:,} draw-years: {seconds:.0f} s, {peak:.0f} MB, {disk / 1e9:.1f} GB on disk")
 
 
 def scheduler(folder: Path) -> None:
@@ -136,7 +143,16 @@ def own_rule(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ("start", "throughput", "scaling", "study", "scheduler", "tuning", "own_rule"):
+    for part in sys.argv[1:] or (
+        "start",
+        "throughput",
+        "scaling",
+        "memory",
+        "study",
+        "scheduler",
+        "tuning",
+        "own_rule",
+    ):
         with tempfile.TemporaryDirectory() as scratch:
             globals()[part](Path(scratch))
         sys.stdout.flush()

@@ -33,6 +33,8 @@ class Task(NamedTuple):
     number: int
     case: int
     rules: slice
+    batch: int
+    """Rules in a full task, and so in a chunk."""
 
 
 def described(variable: Variable, units: str) -> dict[str, str]:
@@ -127,7 +129,7 @@ class Cubes:
         rules, starts = self.sizes["rule"], range(0, self.sizes["rule"], self.batch)
         for case in range(self.sizes["scenario"]):
             for i, start in enumerate(starts):
-                yield Task(case * len(starts) + i, case, slice(start, min(start + self.batch, rules)))
+                yield Task(case * len(starts) + i, case, slice(start, min(start + self.batch, rules)), self.batch)
 
     @property
     def units(self) -> str:

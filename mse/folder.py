@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from mse_base.errors import InputError
+from mse_base.files import replacing
 
 STORE = "results.zarr"
 _RUN, _DONE, _WRITTEN = ".mse/run.json", ".mse/done", ".mse/written.json"
@@ -107,7 +108,7 @@ class Folder:
                         "Choose another folder, or pass --overwrite to replace them."
                     )
                 self._remove(*self._unedited())
-            self.files.pipe_file(self / _RUN, json.dumps({"token": self.token}).encode())
+            self.put(_RUN, json.dumps({"token": self.token}).encode())
             if overwrite or "fingerprint" not in self.attrs:
                 self._remove(_DONE, STORE)
             yield
@@ -134,7 +135,7 @@ class Folder:
                 target = target.with_suffix(f".new{path.suffix}")
             self.files.put_file(str(path), self / target.as_posix())
             written[target.as_posix()] = self._digest(target.as_posix())
-        self.files.pipe_file(self / _WRITTEN, json.dumps(written).encode())
+        self.put(_WRITTEN, json.dumps(written).encode())
         return list(written)
 
     def is_mine(self) -> bool:
@@ -144,8 +145,16 @@ class Folder:
     def done(self) -> set[int]:
         return {int(name) for name in self._names(self / _DONE) if name.isdigit()}
 
+    def put(self, name: str, contents: bytes) -> None:
+        """Whole or not at all, even if the writer is killed."""
+        if self.is_local:
+            with replacing(Path(self / name)) as scratch:
+                scratch.write_bytes(contents)
+        else:
+            self.files.pipe_file(self / name, contents)
+
     def mark_done(self, task: int) -> None:
-        self.files.pipe_file(self / f"{_DONE}/{task}", b"")
+        self.put(f"{_DONE}/{task}", b"")
 
     def clear_marks(self) -> None:
         self._remove(_DONE)

@@ -182,7 +182,7 @@ def _drivers(scenario: Scenario, case: Case, projected: Projected) -> xr.Dataset
     ranks = parameter_ranks(scenario, case, projected)
     tops = [drivers(ranks, risk[0]).reset_index().reindex(range(_DRIVERS)) for risk in projected.by_draw["risk1"]]
     columns = {name: np.array([top[name] for top in tops], float) for name in ("explained", "correlation")}
-    columns["parameter"] = np.array([top["parameter"].fillna("").astype(str) for top in tops], object)
+    columns["parameter"] = np.array([top["parameter"].astype(object).fillna("") for top in tops], object)
     return xr.Dataset({name: (("rule", "rank"), values) for name, values in columns.items()})
 
 

@@ -24,11 +24,7 @@ _CODEC = {
 }
 
 Piece = Mapping[str, Mapping[str, Array]]
-"""A task's results by node and variable, in the shape of their region."""
-
-
-def region(node: str, task: Task) -> tuple[Any, ...]:
-    return (task.case, task.rules) if "rule" in DIMENSIONS[node] else (task.case,)
+"""A task's results by node and variable, for its one case and its rules."""
 
 
 class InMemory:
@@ -43,7 +39,7 @@ class InMemory:
     def write(self, task: Task, piece: Piece) -> None:
         for node, variables in piece.items():
             for name, values in variables.items():
-                self.arrays[node][name][region(node, task)] = values
+                self.arrays[node][name][(task.case, task.rules) if "rule" in DIMENSIONS[node] else task.case] = values
 
     def tree(self) -> xr.DataTree:
         nodes = {
@@ -97,9 +93,18 @@ class Store(Folder):
         )
 
     def write(self, task: Task, piece: Piece) -> None:
+        """A task owns one chunk of each variable. Going through Zarr's arrays for that would add 5% to a run."""
+        from numcodecs import Blosc
+
+        codec = Blosc("lz4", 3, Blosc.NOSHUFFLE)
         for node, variables in piece.items():
+            by_rule = "rule" in DIMENSIONS[node]
+            place = [task.case, task.rules.start // task.batch * by_rule, *[0] * (len(DIMENSIONS[node]) - 2)]
             for name, values in variables.items():
-                _array(self / f"{STORE}/{node}/{name}", self.token)[region(node, task)] = values
+                if by_rule and (short := task.batch - len(values)):  # the last chunk is stored whole, like the others
+                    values = np.pad(values, [(0, short)] + [(0, 0)] * (values.ndim - 1))
+                chunk = codec.encode(np.ascontiguousarray(values, "<f8"))
+                self.put(f"{STORE}/{node}/{name}/c.{'.'.join(map(str, place))}", chunk)
         self.mark_done(task.number)
 
     def finish(self, nodes: Mapping[str, xr.Dataset], attrs: Mapping[str, Any]) -> None:
@@ -135,20 +140,6 @@ def _plain(coordinate: xr.DataArray) -> xr.Variable:
     return xr.Variable(
         coordinate.dims, values.astype(object) if values.dtype.kind in "TU" else values, coordinate.attrs
     )
-
-
-_arrays: dict[tuple[str, str], Any] = {}
-
-
-def _array(url: str, token: str) -> Any:
-    """Opening an array costs as much as writing a chunk, so a worker does it once in each run."""
-    import zarr
-
-    if len(_arrays) > 1000:
-        _arrays.clear()
-    if (array := _arrays.get((url, token))) is None:
-        array = _arrays[url, token] = zarr.open_array(url, mode="r+")
-    return array
 
 
 def open_results(folder: str | Path) -> xr.DataTree:

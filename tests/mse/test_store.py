@@ -41,16 +41,21 @@ def test_stored_results_open_as_they_were(tmp_path, undisturbed, computed, where
     assert computed == list(range(6))
 
 
-def test_a_failing_write_is_refused_and_then_resumed(tmp_path, undisturbed, computed, monkeypatch, capsys):
-    opened = store._array
+def test_a_last_chunk_that_is_not_full(tmp_path, undisturbed, monkeypatch):
+    monkeypatch.setattr(Cubes, "batch", 2)
+    xr.testing.assert_identical(mse.run(SCENARIO, tmp_path), undisturbed)
 
-    def full_disk(url, token):
-        if computed[-1] == 3 and url.endswith("risk1"):
+
+def test_a_failing_write_is_refused_and_then_resumed(tmp_path, undisturbed, computed, monkeypatch, capsys):
+    put = Store.put
+
+    def full_disk(self, name, contents):
+        if computed[-1:] == [3] and "/risk1/" in name:
             raise OSError(28, "No space left on device")
-        return opened(url, token)
+        put(self, name, contents)
 
     with monkeypatch.context() as patch:
-        patch.setattr(store, "_array", full_disk)
+        patch.setattr(Store, "put", full_disk)
         with pytest.raises(mse.RunError, match="No space left on device.*resume"):
             mse.run(SCENARIO, tmp_path)
     code, _, err = command(capsys, "report", tmp_path)
