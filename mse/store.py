@@ -18,10 +18,8 @@ from mse_base.errors import InputError
 _ORDER, _CHUNKS = "variable_order", "chunks_written"
 _LOADED_BYTES = 250e6
 # Fast, and enough for the repeats in probabilities; noisy floats do not shrink under any codec.
-_CODEC = {
-    "name": "blosc",
-    "configuration": {"cname": "lz4", "clevel": 3, "shuffle": "noshuffle", "typesize": 8, "blocksize": 0},
-}
+_COMPRESSION = {"cname": "lz4", "clevel": 3}
+_CODEC = {"name": "blosc", "configuration": {**_COMPRESSION, "shuffle": "noshuffle", "typesize": 8, "blocksize": 0}}
 
 Piece = Mapping[str, Mapping[str, Array]]
 """A task's results by node and variable, for its one case and its rules."""
@@ -96,7 +94,7 @@ class Store(Folder):
         """A task owns one chunk of each variable. Going through Zarr's arrays for that would add 5% to a run."""
         from numcodecs import Blosc
 
-        codec = Blosc("lz4", 3, Blosc.NOSHUFFLE)
+        codec = Blosc(**_COMPRESSION, shuffle=Blosc.NOSHUFFLE)
         for node, variables in piece.items():
             by_rule = "rule" in DIMENSIONS[node]
             place = [task.case, task.rules.start // task.batch * by_rule, *[0] * (len(DIMENSIONS[node]) - 2)]
