@@ -51,8 +51,8 @@ def peak_ns() -> float:
 
 def count_operations() -> None:
     from benchmarks.cases import MODELS, linear_sweep
-    from mse.projection import run_rules
-    from mse.scenario import load_scenario
+    from mse.loop.projection import run_rules
+    from mse.scenario.file import load_scenario
     from mse_base.blocks import LANES
 
     for name in MODELS:

@@ -26,7 +26,7 @@ FIRST_FIT_SECONDS = 180
 
 
 def measure(name: str) -> dict[str, float]:
-    from operating_models.fitting import Fitter
+    from operating_models.fitting.fitter import Fitter
     from scripts.refit_examples import read_example_fit
 
     tree = Fitter(read_example_fit(name)).fit()

@@ -16,14 +16,17 @@ import numpy as np
 from benchmarks.cases import MODELS, linear_sweep
 from benchmarks.plain_numpy import PlainLoop
 from benchmarks.timing import best_of
-from mse.projection import chunks, run_rules
-from mse.scenario import load_scenario
+from mse.loop.inputs import make_inputs
+from mse.loop.projection import chunks, run_rules
+from mse.scenario.file import load_scenario
 
 
 def measure(name: str) -> None:
     scenario = load_scenario(linear_sweep(name))
     world, rules, run = scenario.world(scenario.cases[0]), scenario.batch(scenario.cases[0]), scenario.run
-    noise, prepared = best_of(3, lambda: [world.inputs(x, rules.points, False) for x in chunks(run.draws, run.years)])
+    noise, prepared = best_of(
+        3, lambda: [make_inputs(world, x, rules.points, False) for x in chunks(run.draws, run.years)]
+    )
     plain = PlainLoop(world, rules.points)
     run_rules(world, rules[:1], prepared=prepared)
     rounds = []

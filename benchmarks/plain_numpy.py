@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from mse.inputs import World, posterior_draws
+from mse.loop.inputs import make_inputs, posterior_draws
+from mse.scenario.case import World
 from mse_base.blocks import Array, from_blocks, padded
 from mse_base.streams import Streams
 
@@ -174,7 +175,7 @@ class PlainLoop:
         blocks = range(padded(run.draws) // padded(1))
         draws = posterior_draws(run.seed, len(model.every), range(padded(run.draws)))
         futures = model.futures(draws, Streams(run.seed, blocks), run.years, world.management.max_f)
-        self.errors = from_blocks(world.inputs(blocks, points, False)[0].errors).reshape(run.years, 2, -1)
+        self.errors = from_blocks(make_inputs(world, blocks, points, False)[0].errors).reshape(run.years, 2, -1)
         self.stock = STOCKS[model.posterior.family](model, draws, futures, world.management.max_f)
         self.points = {name: values[draws] for name, values in model.reference_points.items()}
         self.past_ssb, self.run = model.history.ssb[:, draws], run

@@ -13,11 +13,12 @@ from typing import Any
 import mse
 from benchmarks.cases import DATA, linear_sweep
 from benchmarks.timing import best_of, command
-from mse.cluster import local_client
-from mse.cubes import Cubes
-from mse.dispatch import dispatch
-from mse.projection import chunks, run_rules
-from mse.scenario import load_scenario
+from mse.loop.inputs import make_inputs
+from mse.loop.projection import chunks, run_rules
+from mse.results.cubes import Cubes
+from mse.scenario.file import load_scenario
+from mse.sweep.cluster import local_client
+from mse.sweep.dispatch import dispatch
 from tests.support import write_toml
 
 
@@ -29,7 +30,9 @@ def run(folder: Path, scenario: dict[str, Any], *flags: object) -> tuple[float, 
 def kernel_seconds(tables: dict[str, Any], with_noise: bool = False, repeats: int = 3) -> float:
     scenario = load_scenario(tables)
     world, rules, sizes = scenario.world(scenario.cases[0]), scenario.batch(scenario.cases[0]), scenario.run
-    prepared = None if with_noise else [world.inputs(x, rules.points, False) for x in chunks(sizes.draws, sizes.years)]
+    prepared = (
+        None if with_noise else [make_inputs(world, x, rules.points, False) for x in chunks(sizes.draws, sizes.years)]
+    )
     run_rules(world, rules[:1], prepared=prepared)
     return best_of(repeats, lambda: run_rules(world, rules, prepared=prepared))[0]
 
@@ -106,7 +109,7 @@ def scheduler(folder: Path) -> None:
     import psutil
     from distributed import Client
 
-    from tests.mse.test_cluster import scheduler_process, worker
+    from tests.mse.sweep.test_cluster import scheduler_process, worker
 
     scenario = linear_sweep("walleye", 20, 10, draws=32, years=5)
     scenario["management"] = {"observation_sd": {"from": 0, "to": 1, "steps": 1000}}

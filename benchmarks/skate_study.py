@@ -13,9 +13,9 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from operating_models.fit_file import read_fit_file
-from operating_models.fitting import Fitter
-from operating_models.self_test import recovery
+from operating_models.fitting.fit_file import read_fit_file
+from operating_models.fitting.fitter import Fitter
+from operating_models.fitting.self_test import recovery
 
 FIT_FILE = Path(__file__).parent.parent / "scenarios" / "skate_fit.toml"
 # The values of the published simulation code. Catchability and the start are at the centres of their priors.

@@ -1,7 +1,12 @@
 """Every rule, by the `type` that scenario files give it. A class's docstring is its formula."""
 
-from harvest_rules import constant, empirical, own, ramps, run_size
-from harvest_rules.rule import Rule
+from typing import Any
+
+from harvest_rules import constant, empirical, ramps, run_size
+from harvest_rules.own.compiled import compile_own
+from harvest_rules.own.rule import Own
+from harvest_rules.own.source import Source
+from harvest_rules.rule import Rule, compile_rule
 
 RULES: dict[str, type[Rule]] = {
     "constant_f": constant.ConstantF,
@@ -17,5 +22,10 @@ RULES: dict[str, type[Rule]] = {
     "index_slope": empirical.IndexSlope,
     "index_target": empirical.IndexTarget,
     "two_over_three": empirical.TwoOverThree,
-    "python": own.Own,
+    "python": Own,
 }
+
+
+def compile_function(function: Source | type[Rule]) -> Any:
+    """The machine code of a rule's `function()`."""
+    return compile_own(function) if isinstance(function, Source) else compile_rule(function.advise)

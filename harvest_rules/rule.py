@@ -64,8 +64,8 @@ class Rule(Constraints):
         raise NotImplementedError
 
     def function(self) -> Any:
-        """What gives the advice. Rules whose functions are equal run in one call of the kernel."""
-        return BuiltIn(type(self))
+        """Its class, or a user's source. Rules whose functions are equal run in one call of the kernel."""
+        return type(self)
 
     def exactly_one(self, *keys: str, or_none: bool = False) -> str | None:
         given = [key for key in keys if getattr(self, key) is not None]
@@ -74,13 +74,6 @@ class Rule(Constraints):
                 f"give exactly one of {', '.join(keys)}" + (f", not {' and '.join(given)}." if given else ".")
             )
         return given[0] if given else None
-
-
-class BuiltIn(NamedTuple):
-    kind: type[Rule]
-
-    def compile(self) -> Any:
-        return compile_rule(self.kind.advise)
 
 
 @cache

@@ -8,7 +8,8 @@ from numba import types
 
 from harvest_rules import view
 from harvest_rules.batch import RuleBatch
-from harvest_rules.own_numpy import ask_numpy_rule, is_numpy_rule
+from harvest_rules.own.arrays import ask_numpy_rule, is_numpy_rule
+from harvest_rules.registry import compile_function
 from mse_base.blocks import Array, from_blocks, padded, to_blocks
 from mse_base.jit import compiled
 from mse_base.lanes import rows_of, scalars_of
@@ -34,5 +35,5 @@ def advice_for(rule: RuleBatch, ssb: Array, abundance: Array, known: Mapping[str
     if is_numpy_rule(rule.functions[0]):
         ask_numpy_rule(rule, seen, rows, year)
     else:
-        _advise(rule.functions[0].compile(), seen, rows, rule.parameters, year)
+        _advise(compile_function(rule.functions[0]), seen, rows, rule.parameters, year)
     return from_blocks(rows)[view.ADVICE, : ssb.shape[1]]

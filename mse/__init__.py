@@ -7,18 +7,18 @@ from mse_base import __version__
 
 # Each is imported on first use, so that `mse --help` is quick and running a scenario never loads PyMC.
 _HOMES = {
-    "run": "mse.sweep",
-    "open_results": "mse.store",
+    "run": "mse.sweep.run",
+    "open_results": "mse.results.store",
     "fit": "mse.posteriors",
     "import_posterior": "mse.posteriors",
-    "rule": "harvest_rules.own",
-    "tune": "mse.tuning",
-    "pooled": "mse.pooling",
-    "decision_table": "mse.choosing",
-    "value_of_information": "mse.choosing",
-    "paired_difference": "mse.by_draw",
-    "risk_drivers": "mse.by_draw",
-    "write_report": "mse.publish",
+    "rule": "harvest_rules.own.source",
+    "tune": "mse.analysis.tuning",
+    "pooled": "mse.results.pooling",
+    "decision_table": "mse.analysis.choosing",
+    "value_of_information": "mse.analysis.choosing",
+    "paired_difference": "mse.analysis.by_draw",
+    "risk_drivers": "mse.analysis.by_draw",
+    "write_report": "mse.reporting.publish",
     "InputError": "mse_base.errors",
     "RunError": "mse_base.errors",
 }

@@ -10,12 +10,12 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from mse.metrics import METRICS
-from mse.pooling import pools
-from mse.reporting import drawing
-from mse.reporting.grids import grids
+from mse.reporting.plots import charts
+from mse.reporting.plots.grids import grids
 from mse.reporting.study import Study, View
 from mse.reporting.wording import MATRICES, SERIES
+from mse.results.pooling import pools
+from mse.scenario.metrics import METRICS
 from mse_base.errors import InputError, suggest
 
 __all__ = ["fan", "heat_map", "kobe_matrix", "kobe_phase", "kobe_shares", "robustness", "rule_shapes", "trade_off"]
@@ -35,7 +35,7 @@ def kobe_phase(
     study, view = _study(results, pool, scenario)
     chosen, year = _rules(study, rules, short=True), study.years(view, _period(study, period))[1]
     study.course("fans", view)
-    drawing.kobe_phase(ax := _axes(ax), study, view, chosen, year)
+    charts.kobe_phase(ax := _axes(ax), study, view, chosen, year)
     return ax
 
 
@@ -50,7 +50,7 @@ def kobe_shares(
     """The share of futures in each Kobe zone, year by year, under one rule."""
     study, view = _study(results, pool, scenario)
     chosen = study.leader(view) if rule is None else _rules(study, [rule])[0]
-    drawing.kobe_shares(ax := _axes(ax), study, view, chosen)
+    charts.kobe_shares(ax := _axes(ax), study, view, chosen)
     return ax
 
 
@@ -66,7 +66,7 @@ def kobe_matrix(
     """The Kobe II strategy matrix of `p_not_overfishing`, `p_not_overfished`, or both: `p_green`."""
     study, view = _study(results, pool, scenario)
     chosen, probability = _rules(study, rules), _known(probability, MATRICES, "probability")
-    drawing.kobe_matrix(ax := _axes(ax), study, view, chosen, probability)
+    charts.kobe_matrix(ax := _axes(ax), study, view, chosen, probability)
     return ax
 
 
@@ -84,7 +84,7 @@ def fan(
     chosen = study.leader(view, study.short) if rule is None else _rules(study, [rule], short=True)[0]
     series = _known(series, SERIES, "series")
     study.course("fans", view)
-    drawing.fan(ax := _axes(ax), study, view, chosen, series)
+    charts.fan(ax := _axes(ax), study, view, chosen, series)
     return ax
 
 
@@ -103,7 +103,7 @@ def trade_off(
     study, view = _study(results, pool, scenario)
     chosen, period = _rules(study, rules), _period(study, period)
     gain, risk = _known(gain, METRICS, "gain"), _known(risk or study.risk, METRICS, "risk")
-    drawing.trade_off(ax := _axes(ax), study, view, chosen, gain, risk, period)
+    charts.trade_off(ax := _axes(ax), study, view, chosen, gain, risk, period)
     return ax
 
 
@@ -123,7 +123,7 @@ def heat_map(
         raise InputError("heat_map: no rule in these results has two swept settings. Sweep two, or use trade_off.")
     grid = swept[_known(rule_name or next(iter(swept)), swept, "rule_name")]
     metric, period = _known(metric, METRICS, "metric"), _period(study, period)
-    drawing.heat_map(ax := _axes(ax), study, view, grid, metric, period)
+    charts.heat_map(ax := _axes(ax), study, view, grid, metric, period)
     return ax
 
 
@@ -134,7 +134,7 @@ def rule_shapes(
     study, view = _study(results, pool, None)
     chosen = _rules(study, rules, short=True)
     study.course("shapes", view)
-    drawing.rule_shapes(ax := _axes(ax), study, view, chosen)
+    charts.rule_shapes(ax := _axes(ax), study, view, chosen)
     return ax
 
 
@@ -151,7 +151,7 @@ def robustness(
     study, view = _study(results, pool, None)
     chosen, period = _rules(study, rules), _period(study, period)
     metric = _known(metric or study.risk, METRICS, "metric")
-    drawing.robustness(ax := _axes(ax), study, view, chosen, metric, period)
+    charts.robustness(ax := _axes(ax), study, view, chosen, metric, period)
     return ax
 
 

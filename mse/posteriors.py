@@ -6,9 +6,9 @@ from typing import Any
 
 import xarray as xr
 
-from mse import examples
+from mse.scenario import examples
 from mse_base.errors import InputError
-from operating_models.fit_file import read_fit_file
+from operating_models.fitting.fit_file import read_fit_file
 from operating_models.posterior import write_posterior
 
 
@@ -27,7 +27,7 @@ def check_free(out: str | Path | None, overwrite: bool) -> None:
 
 def fit(fit_file: str | Path, out: str | Path | None = None, *, overwrite: bool = False) -> xr.DataTree:
     """Fit the model that a fit file describes. The posterior is in ArviZ's layout, and is saved as `out` if given."""
-    from operating_models.fitting import Fitter
+    from operating_models.fitting.fitter import Fitter
 
     spec = read_fit_file(examples.resolve(fit_file))
     check_free(out, overwrite)

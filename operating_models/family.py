@@ -15,7 +15,7 @@ checking a file compiles nothing:
     observation.py  expected(draws, data, options) -> Dataset       `data.observed` without its error, per draw
                     simulate(draw, data, options, rng) -> Data      new observations from one draw
     model.py        Model                     the operating model, a subclass of `OperatingModel`
-    step.py                                   its compiled yearly step, unless it uses one from `ages` or `salmon`
+    step.py                                   its compiled yearly step, unless it uses one from `dynamics`
     imported.py                               how draws from Stan or JAGS become its posterior
 """
 

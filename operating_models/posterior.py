@@ -16,9 +16,8 @@ from mse_base import __version__
 from mse_base.errors import InputError
 from mse_base.files import check_file, replacing
 from mse_base.limits import check_limit
-from mse_base.schema import parse
+from mse_base.schema import Settings, parse
 from operating_models.family import FAMILIES, Data, part
-from operating_models.priors import Prior
 
 FORMAT_VERSION = 1
 _SIZE = "bytes in a posterior or a file of draws"
@@ -28,7 +27,7 @@ def assemble(
     family: str,
     data: Data,
     options: Any,
-    priors: Mapping[str, Prior],
+    priors: Mapping[str, Settings],
     groups: Mapping[str, xr.Dataset],
     warnings: Iterable[str],
     **attrs: str,
@@ -116,11 +115,6 @@ class Posterior:
     def options(self) -> Any:
         schema = part(self.family, "data").Options
         return parse(schema, json.loads(self.tree.attrs["options"]), self.source, "options")
-
-    @cached_property
-    def priors(self) -> dict[str, Prior]:
-        stored = json.loads(self.tree.attrs["priors"])
-        return {name: parse(Prior, prior, self.source, f"priors.{name}") for name, prior in stored.items()}
 
     def group(self, name: str) -> xr.Dataset:
         """The named group, empty if the file has none."""

@@ -14,8 +14,8 @@ import numpy as np
 import xarray as xr
 
 from operating_models.family import part
-from operating_models.fit_file import FitSpec, read_fit_file
-from operating_models.fitting import Fitter
+from operating_models.fitting.fit_file import FitSpec, read_fit_file
+from operating_models.fitting.fitter import Fitter
 from operating_models.posterior import write_posterior
 
 FITS = Path(__file__).parent / "fits"

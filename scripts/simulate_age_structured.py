@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from operating_models.fit_file import read_fit_file
+from operating_models.fitting.fit_file import read_fit_file
 from operating_models.importing import import_draws
 from operating_models.posterior import write_posterior
 

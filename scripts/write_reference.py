@@ -13,14 +13,14 @@ import numpy as np
 from harvest_rules.batch import RuleBatch
 from harvest_rules.registry import RULES
 from harvest_rules.rule import Constraints, TargetF
-from mse import metrics
-from mse.cluster import Queue
-from mse.settings import Management, ModelEntry, Objective, Performance, Run
+from mse.scenario import metrics
+from mse.scenario.settings import Management, ModelEntry, Objective, Performance, Run
+from mse.sweep.cluster import Queue
 from mse_base.limits import LIMITS
+from operating_models.dynamics.stress import ModelOptions
 from operating_models.family import FAMILIES, part
-from operating_models.fit_file import FitFile, Sampler
-from operating_models.priors import Prior
-from operating_models.stress import ModelOptions
+from operating_models.fitting.fit_file import FitFile, Sampler
+from operating_models.fitting.priors import Prior
 from operating_models.tables import TableSource
 
 DOCS = Path(__file__).parent.parent / "docs"

@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 
 from mse.cli import main
-from mse.metrics import ON_REQUEST, TRAJECTORIES
-from mse.projection import run_rules
-from mse.scenario import load_scenario
+from mse.loop.projection import run_rules
+from mse.scenario.file import load_scenario
+from mse.scenario.metrics import ON_REQUEST, TRAJECTORIES
 from operating_models.posterior import read_posterior, write_posterior
 
 ROOT = Path(__file__).parent.parent

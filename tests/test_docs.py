@@ -11,7 +11,7 @@ import subprocess
 import pytest
 
 import mse
-from mse.reporting import risk_text
+from mse.reporting.terminal import risk_text
 from scripts.write_reference import pages
 from tests.support import ROOT, command
 

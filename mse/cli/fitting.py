@@ -30,10 +30,10 @@ def fit(
     overwrite: Overwrite = False,
 ) -> None:
     """Fit a population model to data, and write its posterior."""
-    from mse import examples
     from mse.posteriors import check_free
-    from operating_models.fit_file import read_fit_file
-    from operating_models.fitting import Fitter
+    from mse.scenario import examples
+    from operating_models.fitting.fit_file import read_fit_file
+    from operating_models.fitting.fitter import Fitter
     from operating_models.posterior import write_posterior
 
     spec = read_fit_file(examples.resolve(fit_file))
@@ -60,7 +60,7 @@ def fit(
         say("For a scenario's [management], this forecast error is:")
         say(f"observation_sd = {table.observation_sd:.2f}\nobservation_bias = {table.observation_bias:.2f}")
     if self_test:
-        from operating_models.self_test import self_test as refit
+        from operating_models.fitting.self_test import self_test as refit
 
         recovered = refit(fitter, tree, self_test)
         show(recovered, f"Self-test on {self_test} simulated data sets:")
@@ -118,7 +118,7 @@ def compare(
     method: Annotated[str, Option(help="How to weight by LOO: pseudo_bma or stacking.")] = "pseudo_bma",
 ) -> None:
     """Score fits by PSIS-LOO or AICc, and give each a weight."""
-    from operating_models.compare import compare
+    from operating_models.fitting.comparison import compare
     from operating_models.posterior import read_posterior
 
     if len(set(files)) < 2:

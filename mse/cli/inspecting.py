@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 from typer import Argument
 
-from mse import examples
 from mse.cli.output import say, show, warn
+from mse.scenario import examples
 from mse_base.errors import InputError
 
 
@@ -29,7 +29,7 @@ def check(
     if not keys:
         raise InputError(f"{path} is empty. `mse init walleye` gives a scenario and a fit file to start from.")
     if keys & {"system", "jobs", "cores", "walltime"}:
-        from mse.cluster import read_queue
+        from mse.sweep.cluster import read_queue
 
         say(f"A cluster file: {read_queue(str(path), {})}")
     elif keys & {"model", "data", "options"} and not keys & {"operating_model", "rule"}:
@@ -41,7 +41,7 @@ def check(
 
 def _check_fit(path: Path) -> None:
     from operating_models.family import has_part
-    from operating_models.fit_file import read_fit_file
+    from operating_models.fitting.fit_file import read_fit_file
 
     spec = read_fit_file(path)
     if spec.file.variables or not has_part(spec.family, "fit"):
@@ -63,10 +63,10 @@ def _check_fit(path: Path) -> None:
 
 
 def _check_scenario(path: Path) -> None:
-    from mse.caveats import model_caveats
-    from mse.cubes import Cubes
-    from mse.model_files import NotFitted
-    from mse.scenario import load_scenario
+    from mse.results.cubes import Cubes
+    from mse.scenario.caveats import model_caveats
+    from mse.scenario.file import load_scenario
+    from mse.scenario.model_files import NotFitted
 
     try:
         scenario = load_scenario(path, may_fit=False)

@@ -37,9 +37,9 @@ def run(
     overwrite: Overwrite = False,
 ) -> None:
     """Run a scenario, print its risk table and write its report. An interrupted run resumes."""
-    from mse import cluster as clusters
-    from mse.scenario import load_scenario
-    from mse.sweep import Connect, run_scenario
+    from mse.scenario.file import load_scenario
+    from mse.sweep import cluster as clusters
+    from mse.sweep.run import Connect, run_scenario
 
     if sum(choice is not None for choice in (workers, scheduler, cluster)) > 1:
         raise InputError("Give only one of --workers, --scheduler and --cluster.")
@@ -47,8 +47,8 @@ def run(
     batch = clusters.read_queue(cluster, {key: value for key, value in flags.items() if value is not None})
     loaded = load_scenario(scenario)
     if dry_run:
-        from mse.cubes import Cubes
-        from mse.estimate import describe_cost
+        from mse.results.cubes import Cubes
+        from mse.sweep.cost import describe_cost
 
         for key, text in describe_cost(
             Cubes(loaded), batch.jobs * batch.cores if batch else workers or clusters.cores()
@@ -70,8 +70,8 @@ def run(
 
 
 def _report(results: "xr.DataTree", folder: str) -> None:
-    from mse.publish import write_report
-    from mse.reporting import risk_text
+    from mse.reporting.publish import write_report
+    from mse.reporting.terminal import risk_text
 
     write_report(results, folder)
     warn(json.loads(results.attrs["warnings"]))
@@ -86,11 +86,11 @@ def report(
 ) -> None:
     """Write the report, tables and plots of a run again; or, for a posterior, a report on its fit."""
     if not Path(source).is_file() and Path(source).suffix != ".nc":
-        from mse.store import open_results
+        from mse.results.store import open_results
 
         return _report(open_results(source), out or source.rstrip("/\\").removesuffix("results.zarr") or ".")
 
-    from mse.reporting import fit_page, is_fit_page
+    from mse.reporting.fit.report import fit_page, is_fit_page
     from mse_base.files import replacing
     from operating_models.posterior import read_posterior
 
@@ -124,7 +124,7 @@ def tune(
     pool: Annotated[str | None, Option(help="Which stock and management, if the scenario has several.")] = None,
 ) -> None:
     """Find a rule's parameters that meet a target, or that give the most within bounds."""
-    from mse.tuning import tune
+    from mse.analysis.tuning import tune
 
     ranges = dict(map(_range, parameter or ()))
     tuned = tune(scenario, rule, ranges, target=target, maximise=maximise, constraints=constraint or None, pool=pool)

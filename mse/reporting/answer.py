@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.choosing import value_of_information
+from mse.analysis.choosing import value_of_information
 from mse.reporting.study import Study, View
 from mse.reporting.wording import NOISE, amount, bound, cell, count, listing, number, phrase, span
 

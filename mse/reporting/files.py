@@ -4,27 +4,27 @@ from pathlib import Path
 
 import xarray as xr
 
-from mse.reporting import tables
 from mse.reporting.answer import answers
-from mse.reporting.figures import first_of_each_stock, write_figures
-from mse.reporting.netcdf import too_large, write_netcdf
-from mse.reporting.page import report_page
+from mse.reporting.page.report import report_page
+from mse.reporting.plots.image_files import first_of_each_stock, write_plots
 from mse.reporting.study import Study
-from mse.reporting.workbook import workbook_notes, write_workbook
+from mse.reporting.tables import frames
+from mse.reporting.tables.netcdf import too_large, write_netcdf
+from mse.reporting.tables.workbook import workbook_notes, write_workbook
 
 
 def write_files(results: xr.DataTree, folder: Path) -> None:
     """Write the page, tables, plots and cubes into an empty folder. The page and workbook say what was left out."""
     study = Study(results)
-    part, risk_notes = tables.widest_part(study)
-    tables.write_csv(tables.risk_table(part), folder / "risk_table.csv")
-    matrix, matrix_notes = tables.kobe_table(study)
-    tables.write_csv(matrix, folder / "kobe_matrix.csv")
+    part, risk_notes = frames.widest_part(study)
+    frames.write_csv(frames.risk_table(part), folder / "risk_table.csv")
+    matrix, matrix_notes = frames.kobe_table(study)
+    frames.write_csv(matrix, folder / "kobe_matrix.csv")
     notes = [*_scope(study), *risk_notes, *matrix_notes, *workbook_notes(study), *too_large(results).values()]
     found = answers(study)
     (folder / "report.html").write_text(report_page(study, found, notes), "utf-8")
     write_workbook(study, found, notes, folder / "tables.xlsx")
-    write_figures(study, folder)
+    write_plots(study, folder)
     write_netcdf(results, folder / "results.nc")
 
 

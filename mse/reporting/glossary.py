@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable
 
-from mse.metrics import METRICS
 from mse.reporting.study import Study
 from mse.reporting.wording import heading
+from mse.scenario.metrics import METRICS
 
 _BEHIND = {
     **dict.fromkeys(("risk1", "risk2", "risk3"), ("Limit", "SSBmsy")),

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mse.choosing import decision_table, on_frontier
-from mse.metrics import METRICS
-from mse.pooling import own_years, pooled, pooled_yearly, pools, run_settings
-from mse.sweeps import text
+from mse.analysis.choosing import decision_table, on_frontier
+from mse.results.pooling import own_years, pooled, pooled_yearly, pools, run_settings
+from mse.scenario.grid import text
+from mse.scenario.metrics import METRICS
 from mse_base.blocks import Array, Indices
 from mse_base.errors import InputError
 

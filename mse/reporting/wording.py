@@ -5,9 +5,9 @@ from math import floor, isfinite, log10
 
 import numpy as np
 
-from mse.metrics import METRICS, STOCK
 from mse.reporting.study import Study, View
-from mse.settings import Objective
+from mse.scenario.metrics import METRICS, STOCK
+from mse.scenario.settings import Objective
 
 NOISE = 2
 """A difference within this many standard errors could be chance."""

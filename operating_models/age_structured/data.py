@@ -8,7 +8,7 @@ from pydantic import Field
 from mse_base.limits import LIMITS
 from mse_base.schema import Settings
 from operating_models.family import Data
-from operating_models.priors import Prior
+from operating_models.fitting.priors import Prior
 
 
 class Files(Settings):

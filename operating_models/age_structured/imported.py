@@ -7,7 +7,7 @@ import xarray as xr
 
 from mse_base.errors import InputError
 from mse_base.limits import check_limit
-from operating_models.fit_file import FitSpec
+from operating_models.fitting.fit_file import FitSpec
 from operating_models.importing.mapping import (
     CORRELATION,
     MAX_REPLAY_DIFFERENCE,

@@ -8,12 +8,12 @@ import xarray as xr
 from mse_base.blocks import Array, Indices
 from mse_base.errors import InputError
 from mse_base.streams import Streams, autoregress
-from operating_models.ages.model import AgeModel
-from operating_models.ages.tables import Schedules
-from operating_models.equilibrium import baranov_share, recruitment
-from operating_models.operating_model import Futures, History
+from operating_models.dynamics.ages.model import AgeModel
+from operating_models.dynamics.ages.tables import Schedules
+from operating_models.dynamics.equilibrium import baranov_share, recruitment
+from operating_models.dynamics.operating_model import Futures, History
+from operating_models.dynamics.stress import UNCHANGED, ModelOptions
 from operating_models.posterior import Posterior
-from operating_models.stress import UNCHANGED, ModelOptions
 
 
 class Model(AgeModel):

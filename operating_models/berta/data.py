@@ -13,7 +13,7 @@ from mse_base.limits import check_limit
 from mse_base.schema import Settings
 from operating_models.berta.options import Options, schedules
 from operating_models.family import Data
-from operating_models.priors import Prior, check_prior
+from operating_models.fitting.priors import Prior, check_prior
 from operating_models.tables import Table, TableSource, read_table
 
 

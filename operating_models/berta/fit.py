@@ -13,7 +13,7 @@ from operating_models.berta.observation import expected
 from operating_models.berta.options import Options
 from operating_models.berta.states import complete
 from operating_models.family import Data
-from operating_models.priors import Prior
+from operating_models.fitting.priors import Prior
 
 SAMPLER = {"target_accept": 0.9}
 REPORTED = ("compensation_ratio", "spr", "depletion", "f_fmsy")

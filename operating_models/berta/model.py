@@ -10,13 +10,14 @@ from pydantic import Field, model_validator
 from mse_base.blocks import Array, Indices
 from mse_base.limits import LIMITS
 from mse_base.streams import Streams, autoregress
-from operating_models.ages.model import AgeModel
-from operating_models.ages.tables import Schedules
 from operating_models.berta.cohorts import Cohorts
-from operating_models.equilibrium import recruitment
-from operating_models.operating_model import Futures, History, load_model
+from operating_models.dynamics.ages.model import AgeModel
+from operating_models.dynamics.ages.tables import Schedules
+from operating_models.dynamics.equilibrium import recruitment
+from operating_models.dynamics.operating_model import Futures, History, load_model
+from operating_models.dynamics.stress import UNCHANGED, ModelOptions
+from operating_models.fitting.priors import stored_priors
 from operating_models.posterior import Posterior
-from operating_models.stress import UNCHANGED, ModelOptions
 
 
 class Projection(ModelOptions):
@@ -58,7 +59,7 @@ class Model(AgeModel):
         self.lag, self.ricker = fitted.age_min, fitted.recruitment == "ricker"
         self.median_ln_alpha, self.b = posterior.values("ln_alpha") - np.log(kg), posterior.values("b") / kg
         self.w, self.recruits = posterior.values("w", "brood_year"), posterior.values("recruits", "year")
-        self.sd: Any = posterior.priors["w"].sigma if options.recruitment_sd is None else options.recruitment_sd
+        self.sd: Any = stored_priors(posterior)["w"].sigma if options.recruitment_sd is None else options.recruitment_sd
 
         natural, weight, selectivity, fecundity = (
             constant[name].to_numpy()[:, None] for name in ("natural_mortality", "weight", "selectivity", "fecundity")

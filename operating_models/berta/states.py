@@ -5,11 +5,11 @@ import xarray as xr
 
 from operating_models.berta.model import Model, Projection
 from operating_models.berta.options import Options
-from operating_models.equilibrium import over_fmsy
+from operating_models.dynamics.equilibrium import over_fmsy
+from operating_models.dynamics.stress import UNCHANGED
 from operating_models.family import Data
+from operating_models.fitting.priors import Prior
 from operating_models.posterior import Posterior, assemble
-from operating_models.priors import Prior
-from operating_models.stress import UNCHANGED
 
 
 def complete(draws: xr.Dataset, data: Data, options: Options, priors: dict[str, Prior]) -> xr.Dataset:

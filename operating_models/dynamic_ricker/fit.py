@@ -7,15 +7,15 @@ import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
 
-from operating_models.diagnostics import MAX_OVERLAP
 from operating_models.dynamic_ricker.kalman import Floats
 from operating_models.dynamic_ricker.maximum_likelihood import maximum_likelihood
 from operating_models.dynamic_ricker.options import Options
 from operating_models.dynamic_ricker.regression import Regression, regression
 from operating_models.dynamic_ricker.states import complete
 from operating_models.family import Data
+from operating_models.fitting.diagnostics import MAX_OVERLAP
+from operating_models.fitting.priors import Prior
 from operating_models.posterior import Posterior
-from operating_models.priors import Prior
 
 SAMPLER = {"target_accept": 0.95, "draws": 2000}
 _CHECK_LEVEL = 0.01

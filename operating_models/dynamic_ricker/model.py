@@ -8,9 +8,9 @@ from pydantic import Field
 from mse_base.blocks import Array, Indices
 from mse_base.errors import InputError
 from mse_base.streams import Streams, autoregress
+from operating_models.dynamics.broods.model import SalmonModel, SalmonOptions
+from operating_models.dynamics.stress import Timeline
 from operating_models.posterior import Posterior
-from operating_models.salmon.model import SalmonModel, SalmonOptions
-from operating_models.stress import Timeline
 
 _FUTURES = {
     "revert": "reverts to its fitted long-term mean",

@@ -10,9 +10,9 @@ import numpy as np
 import xarray as xr
 
 from mse_base.errors import InputError
-from operating_models import diagnostics
 from operating_models.family import has_part, part
-from operating_models.fit_file import FitSpec
+from operating_models.fitting import diagnostics
+from operating_models.fitting.fit_file import FitSpec
 from operating_models.importing.mapping import MAX_REPLAY_DIFFERENCE, Converted
 from operating_models.importing.readers import read_draws
 from operating_models.importing.selection import Selection, read_mapping
@@ -63,7 +63,7 @@ def _is_parameter(draws: xr.Dataset, name: str) -> bool:
 
 def _replay(posterior: Posterior, converted: Converted) -> tuple[float, list[str]]:
     """The largest relative difference from the source's states, and the warning that it calls for."""
-    from operating_models.operating_model import load_model
+    from operating_models.dynamics.operating_model import load_model
 
     model = load_model(posterior)
     replayed = model.replay() if converted.states else xr.Dataset()

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from mse_base.errors import InputError, suggest
 from mse_base.schema import parse
-from operating_models.fit_file import FitSpec
+from operating_models.fitting.fit_file import FitSpec
 from operating_models.importing.draws import Draws, split_name
 from operating_models.importing.mapping import POWER_OF_SD, TRANSFORMS, Mapped, Wanted
 from operating_models.tables.names import key

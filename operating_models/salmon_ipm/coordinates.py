@@ -10,7 +10,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from operating_models.priors import Prior
+from operating_models.fitting.priors import Prior
 
 Tensors = dict[str, Any]
 _LOGISTIC_SD = np.pi / np.sqrt(3)

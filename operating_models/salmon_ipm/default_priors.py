@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 
 from mse_base.errors import InputError
-from operating_models.diagnostics import prior_warnings
 from operating_models.family import Data
-from operating_models.priors import Prior
+from operating_models.fitting.diagnostics import prior_warnings
+from operating_models.fitting.priors import Prior
 from operating_models.salmon_ipm.options import Options
 
 SCALE_TO_DATA = 5

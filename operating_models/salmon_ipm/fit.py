@@ -8,7 +8,7 @@ import pytensor.tensor as pt
 import xarray as xr
 
 from operating_models.family import Data
-from operating_models.priors import Prior
+from operating_models.fitting.priors import Prior
 from operating_models.salmon_ipm import coordinates, layout
 from operating_models.salmon_ipm.coordinates import Tensors
 from operating_models.salmon_ipm.data import brood_years, standardised

@@ -12,7 +12,7 @@ from mse_base.errors import InputError
 from operating_models.family import Data
 
 if TYPE_CHECKING:
-    from operating_models.fitting import Fitter
+    from operating_models.fitting.fitter import Fitter
 
 log = logging.getLogger("mse")
 _QUANTILES = {"lower_95": 0.025, "lower_50": 0.25, "forecast": 0.5, "upper_50": 0.75, "upper_95": 0.975}

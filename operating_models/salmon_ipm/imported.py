@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from operating_models.fit_file import FitSpec
+from operating_models.fitting.fit_file import FitSpec
 from operating_models.importing.mapping import CORRELATION, NON_NEGATIVE, POSITIVE, Converted, Mapped, Wanted
 from operating_models.importing.selection import Selection
 from operating_models.salmon_ipm.data import brood_years, standardised

@@ -14,7 +14,7 @@ from mse_base.errors import InputError
 from mse_base.limits import check_limit
 from mse_base.schema import Settings
 from operating_models.family import Data
-from operating_models.priors import Prior, check_prior
+from operating_models.fitting.priors import Prior, check_prior
 from operating_models.stage_structured.options import STAGES, Options
 from operating_models.tables import TableSource, read_table
 

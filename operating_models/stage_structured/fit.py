@@ -14,7 +14,7 @@ import xarray as xr
 from scipy import stats
 
 from operating_models.family import Data
-from operating_models.priors import Prior
+from operating_models.fitting.priors import Prior
 from operating_models.stage_structured.observation import expected
 from operating_models.stage_structured.options import Options
 from operating_models.stage_structured.recursion import LnExposed

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from operating_models.fit_file import FitSpec
+from operating_models.fitting.fit_file import FitSpec
 from operating_models.importing.mapping import NON_NEGATIVE, POSITIVE, SHARE, Converted, Wanted
 from operating_models.importing.selection import Selection
 

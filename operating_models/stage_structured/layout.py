@@ -1,7 +1,7 @@
 """Where the stage-structured model keeps its numbers."""
 
-from operating_models.catch_equation import CLASS_ROWS
-from operating_models.layout import COMMON_ROWS
+from operating_models.dynamics.catch_equation import CLASS_ROWS
+from operating_models.dynamics.layout import COMMON_ROWS
 
 STAGES = 3
 # Rows of the state. FECUNDITY is half the recruitment rate. SURVIVORS are last year's, before process error.

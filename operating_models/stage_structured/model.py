@@ -8,11 +8,11 @@ from pydantic import Field, field_validator
 
 from mse_base.blocks import Array, Indices
 from mse_base.streams import Streams
-from operating_models.equilibrium import MAX_FMSY, baranov_share, falls_to_zero
-from operating_models.layout import COMMON_ROWS
-from operating_models.operating_model import Futures, History, OperatingModel
+from operating_models.dynamics.equilibrium import MAX_FMSY, baranov_share, falls_to_zero
+from operating_models.dynamics.layout import COMMON_ROWS
+from operating_models.dynamics.operating_model import Futures, History, OperatingModel
+from operating_models.dynamics.stress import UNCHANGED, ModelOptions, Mortality
 from operating_models.posterior import Posterior
-from operating_models.stress import UNCHANGED, ModelOptions, Mortality
 
 Share = Annotated[float, Field(ge=0, le=1)]
 

@@ -2,8 +2,9 @@
 
 from mse_base.jit import compiled
 from mse_base.lanes import Rows, Scalars, fma, minimum, spread
-from operating_models.catch_equation import BIOMASS, CLASS_ROWS, DEATHS, SELECTIVITY, survival, take_baranov
-from operating_models.layout import ABUNDANCE, CATCH, ORDER, RECRUITS, SSB, F
+from operating_models.dynamics.catch_equation import BIOMASS, CLASS_ROWS, DEATHS, SELECTIVITY, survival, take_baranov
+from operating_models.dynamics.layout import ABUNDANCE, CATCH, ORDER, RECRUITS, SSB, F
+from operating_models.dynamics.stepping import CENSUS, HARVEST
 from operating_models.stage_structured.layout import (
     ADULTS,
     BIRTHS,
@@ -17,7 +18,6 @@ from operating_models.stage_structured.layout import (
     SURVIVORS,
     TRANSITION,
 )
-from operating_models.stepping import CENSUS, HARVEST
 
 # Nothing limits this model's growth, so a long projection could overflow.
 _MOST = 1e100

@@ -1,0 +1,1 @@
+"""Stock assessments that run inside the loop, on simulated data alone."""

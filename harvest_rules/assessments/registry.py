@@ -1,0 +1,29 @@
+"""Every assessment, by the name that scenario files give it. Each has the signature `view.ASSESSMENT`."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+from harvest_rules.assessments import biomass, ricker
+from harvest_rules.view import ASSESSMENT
+from mse_base.jit import compiled
+from mse_base.lanes import Rows, Scalars
+
+MEMORY_ROWS = ricker.MEMORY_ROWS
+"""The most that any of them keeps from year to year."""
+
+
+def _none(seen: Rows, known: Rows, memory: Rows, settings: Scalars, depth: int, year: int) -> None:
+    """The survey is taken as it stands."""
+
+
+_ASSESSMENTS = {"none": _none, "biomass": biomass.assess, "ricker": ricker.assess, "ricker_kalman": ricker.assess}
+
+
+def compile_assessment(name: str) -> Any:
+    return _compile(_ASSESSMENTS[name])
+
+
+@cache
+def _compile(assess: Callable[..., None]) -> Any:
+    return compiled(ASSESSMENT)(assess)

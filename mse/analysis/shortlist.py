@@ -1,0 +1,216 @@
+"""What plots and the report need beyond the cubes, for a few rules. It is stored, so that they never run a rule.
+
+shortlist/fans      (scenario, rule, quantile | example, year)   ssb, yield, f_fmsy, ssb_ssbmsy; NAME_example
+shortlist/history   (scenario, quantile, year)                   the same four, over the fitted years
+shortlist/pooled_fans, shortlist/pooled_history                  the same by pool, from draws mixed by weight
+shortlist/paired    (pool, rule, other, period)                  NAME_se: the error of rule's metric less other's
+shortlist/shapes    (pool, rule, point)                          advised harvest rate against estimated stock size
+shortlist/drivers   (scenario, rule, rank)                       the parameters that explain most of risk1
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from harvest_rules.shape import advice_for
+from harvest_rules.view import KNOWN
+from mse.analysis.by_draw import drivers, parameter_ranks, rerun
+from mse.analysis.choosing import decision_table
+from mse.loop.projection import Projected
+from mse.results.cubes import described, with_errors
+from mse.scenario.case import Case
+from mse.scenario.expanded import NamedRule, Scenario
+from mse.scenario.metrics import METRICS, TRAJECTORIES, Variable
+from mse_base.blocks import Array
+from operating_models.dynamics.equilibrium import over, over_fmsy
+
+MOST_RULES, MOST_CASES, MOST_DRAW_YEARS = 12, 24, 100_000
+QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
+SERIES = ("ssb", "yield", "f_fmsy", "ssb_ssbmsy")
+PAIRED = ("mean_yield", "p_green", "risk1")
+_EXAMPLES, _POINTS, _DRIVERS, _MIXED = 3, 61, 3, 2000
+_GOLDEN = (5**0.5 - 1) / 2
+
+
+def choose_rules(scenario: Scenario, results: xr.DataTree, pools: list[str]) -> list[int]:
+    """The best that meet the objectives, then unswept rules, then rules spread along the frontier."""
+    if len(scenario.rules) <= MOST_RULES:
+        return list(range(len(scenario.rules)))
+    table = decision_table(results, risk=scenario.run.performance.main_risk)
+    best: list[int] = []
+    frontier: list[int] = []
+    for pool in pools[:4]:
+        own = table.loc[pool].reset_index().sort_values("mean_yield", ascending=False, kind="stable")
+        best += list(own.index[own.meets_objectives][: 1 if best else 3])
+        frontier = frontier or list(own.index[own.on_frontier])
+    chosen = dict.fromkeys([*best, *[i for i, rule in enumerate(scenario.rules) if not rule.swept][:6]])
+    for rest in (frontier, range(len(scenario.rules))):
+        left = [i for i in rest if i not in chosen]
+        places = np.linspace(0, len(left) - 1, min(MOST_RULES - len(chosen), len(left)))
+        chosen |= dict.fromkeys(left[round(place)] for place in places)
+    return sorted(chosen)
+
+
+def describe_shortlist(scenario: Scenario, results: xr.DataTree) -> dict[str, xr.Dataset]:
+    order = {pool: i for i, pool in enumerate(dict.fromkeys(case.pool for case in scenario.cases))}
+    cases = sorted(scenario.cases, key=lambda case: (order[case.pool], not case.weight))[:MOST_CASES]
+    weights = {pool: sum(case.weight for case in cases if case.pool == pool) for pool in order}
+    pools = [pool for pool, weight in weights.items() if weight]
+    rules = [scenario.rules[i] for i in choose_rules(scenario, results, pools)]
+    draws = min(scenario.run.draws, max(MOST_DRAW_YEARS // scenario.run.years, 200))
+    few = replace(scenario, run=scenario.run.model_copy(update={"draws": draws}))
+
+    fans, histories, ranked, outcomes = [], [], [], dict.fromkeys(pools, 0.0)
+    mixes = {pool: _Mix() for pool in pools}
+    for case in cases:
+        projected, past = rerun(few, case, rules, SERIES), _past(few, case)
+        fans.append(_fans(projected.trajectories, case.first_year))
+        histories.append(_history(past, case.first_year))
+        ranked.append(_drivers(few, case, projected))
+        if case.weight:
+            mixes[case.pool].add(case.weight / weights[case.pool], projected.trajectories, past, case.first_year)
+            outcomes[case.pool] += (
+                np.stack([projected.by_draw[name] for name in PAIRED]) * case.weight / weights[case.pool]
+            )  # type: ignore[assignment]
+
+    labels = {"scenario": [case.label for case in cases], "pool": pools, "rule": [rule.label for rule in rules]}
+    labels |= {"other": labels["rule"], "period": list(scenario.run.periods)}
+    nodes = {
+        "fans": _along("scenario", fans),
+        "history": _along("scenario", histories),
+        "drivers": _along("scenario", ranked),
+    }
+    if pools:
+        nodes["pooled_fans"] = _along("pool", [mix.fans() for mix in mixes.values()])
+        nodes["pooled_history"] = _along("pool", [mix.history() for mix in mixes.values()])
+        nodes["paired"] = _along("pool", [_paired(np.asarray(outcomes[pool]), scenario.run.draws) for pool in pools])
+        nodes["shapes"] = _along("pool", [_shapes(scenario, scenario.pool(pool)[0], rules) for pool in pools])
+    units = results["yearly"]["mean_ssb"].attrs["units"]
+    return {
+        f"shortlist/{name}": _labelled(node, labels, units).assign_attrs(draws=draws) for name, node in nodes.items()
+    }
+
+
+def _along(dim: str, parts: list[xr.Dataset]) -> xr.Dataset:
+    return xr.concat(parts, dim, join="outer", data_vars="all")
+
+
+_VARIABLES = (
+    TRAJECTORIES
+    | {f"{name}_example": variable for name, variable in TRAJECTORIES.items()}
+    | with_errors(METRICS)
+    | {
+        "stock_size": Variable("Estimated stock size", "stock", "SSB, or for salmon the run."),
+        "rate": Variable(
+            "Advised harvest rate", "ratio", "Advised catch over estimated abundance, before constraints."
+        ),
+        "parameter": Variable("Parameter", "1", "A posterior parameter."),
+        "explained": Variable("Share explained", "ratio", "Of the variance of risk1 over draws."),
+        "correlation": Variable("Rank correlation", "ratio", "With risk1."),
+    }
+)
+
+
+def _labelled(node: xr.Dataset, labels: dict[str, Any], units: str) -> xr.Dataset:
+    node = node.assign_coords({dim: np.array(own, object) for dim, own in labels.items() if dim in node.dims})
+    for name, values in node.variables.items():
+        values.attrs = (
+            described(_VARIABLES[str(name)], units) if name in node.data_vars else {"long_name": name, "units": "1"}
+        )
+    return node
+
+
+class _Mix:
+    """One pool's draws, each taken from one of its models in proportion to their weights."""
+
+    def __init__(self) -> None:
+        self.taken, self.first_year = 0.0, 0
+        self.futures: list[dict[str, Array]] = []
+        self.pasts: list[dict[str, Array]] = []
+
+    def add(self, weight: float, future: Mapping[str, Array], past: Mapping[str, Array], first_year: int) -> None:
+        def share(size: int) -> Any:
+            # Spread evenly over the draws, and so over the posterior's chains.
+            place = (np.arange(size) * _GOLDEN + 0.5) % 1
+            return (self.taken <= place) & (place < self.taken + weight)
+
+        self.futures.append({name: x[:, share(x.shape[1])] for name, x in future.items()})
+        # Posteriors differ in size, so each is first stretched to a common one.
+        picks = np.linspace(0, past["ssb"].shape[1] - 1, _MIXED).round().astype(int)[share(_MIXED)]
+        self.pasts.append({name: x[:, picks] for name, x in past.items()})
+        self.taken, self.first_year = self.taken + weight, first_year
+
+    def fans(self) -> xr.Dataset:
+        return _fans({name: np.concatenate([x[name] for x in self.futures], 1) for name in SERIES}, self.first_year)
+
+    def history(self) -> xr.Dataset:
+        years = min(len(x["ssb"]) for x in self.pasts)
+        return _history({name: np.hstack([x[name][-years:] for x in self.pasts]) for name in SERIES}, self.first_year)
+
+
+def _fans(trajectories: Mapping[str, Array], first_year: int) -> xr.Dataset:
+    variables = {}
+    for name, values in trajectories.items():
+        examples = np.unique(np.linspace(0, values.shape[1] - 1, _EXAMPLES).astype(int))
+        variables[name] = (("rule", "quantile", "year"), _quantiles(values.swapaxes(1, 2)).swapaxes(1, 2))
+        variables[f"{name}_example"] = (("rule", "example", "year"), values[:, examples])
+    return xr.Dataset(variables, {"quantile": list(QUANTILES), "year": first_year + np.arange(values.shape[2])})
+
+
+def _quantiles(values: Array) -> Array:
+    """Over the last axis, which they replace. Sorting is several times faster than `np.quantile`."""
+    return np.sort(values, axis=-1)[..., np.round(np.multiply(QUANTILES, values.shape[-1] - 1)).astype(int)]
+
+
+def _past(scenario: Scenario, case: Case) -> dict[str, Array]:
+    model = scenario.world(case).model
+    past, points = model.history, model.reference_points
+    series = (past.ssb, past.catch, over_fmsy(past.f, points["fmsy"]), over(past.ssb, points["ssbmsy"]))
+    return dict(zip(SERIES, series, strict=True))
+
+
+def _history(past: Mapping[str, Array], first_year: int) -> xr.Dataset:
+    variables = {name: (("quantile", "year"), _quantiles(values).T) for name, values in past.items()}
+    years = np.arange(first_year - len(past["ssb"]), first_year)
+    return xr.Dataset(variables, {"quantile": list(QUANTILES), "year": years})
+
+
+def _drivers(scenario: Scenario, case: Case, projected: Projected) -> xr.Dataset:
+    ranks = parameter_ranks(scenario, case, projected)
+    tops = [drivers(ranks, risk[0]).reset_index().reindex(range(_DRIVERS)) for risk in projected.by_draw["risk1"]]
+    columns = {name: np.array([top[name] for top in tops], float) for name in ("explained", "correlation")}
+    columns["parameter"] = np.array([top["parameter"].astype(object).fillna("") for top in tops], object)
+    return xr.Dataset({name: (("rule", "rank"), values) for name, values in columns.items()})
+
+
+def _paired(outcomes: Array, draws: int) -> xr.Dataset:
+    """From outcomes[metric, rule, period, draw], scaled to the error that all the run's draws have."""
+    spread = np.stack([(outcomes[:, [i]] - outcomes).std(axis=-1) for i in range(outcomes.shape[1])], axis=1)
+    errors = spread * np.sqrt(outcomes.shape[-1] / (outcomes.shape[-1] - 1 or np.nan) / draws)
+    return xr.Dataset(
+        {f"{name}_se": (("rule", "other", "period"), own) for name, own in zip(PAIRED, errors, strict=True)}
+    )
+
+
+def _shapes(scenario: Scenario, case: Case, rules: list[NamedRule]) -> xr.Dataset:
+    """Each rule's response to this year's estimate, with earlier years and the last advice as they last were."""
+    world, batch = scenario.world(case), replace(scenario, rules=rules).batch(case)
+    past, known = world.model.history, world.believed.medians(batch.points[len(KNOWN) :])
+    sizes = past.abundance if world.model.brood_span else past.ssb
+    size, abundance = np.median(sizes[-1]), np.median(past.abundance[-1])
+    known = (
+        known
+        | world.believed.releases
+        | {"last_advice": np.median(past.catch[-1]), "index_mean": np.median(past.abundance.mean(axis=0))}
+    )
+    grid = np.linspace(0.002, 1, _POINTS) * max(known["ssb0"], 2 * known["ssbmsy"], np.median(sizes.max(axis=0)))
+    record = np.stack([np.full(_POINTS, size), grid])
+    exploitable = record * abundance / size
+    rates = []
+    for i, rule in enumerate(rules):
+        advice = advice_for(batch[i : i + 1], record, exploitable, known, case.first_year)
+        rates.append({"f": -np.expm1(-advice), "rate": advice, "catch": advice / exploitable[-1]}[rule.rule.returns])
+    return xr.Dataset({"stock_size": ("point", grid), "rate": (("rule", "point"), np.clip(rates, 0, 1))})

@@ -1,0 +1,1 @@
+"""The closed loop. Start with `year.py`."""

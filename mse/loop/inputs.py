@@ -1,0 +1,158 @@
+"""Everything that the rules face alike, made in NumPy for some blocks of draws: noise, history and thresholds."""
+
+from typing import Any
+
+import numpy as np
+
+from harvest_rules import view
+from harvest_rules.assessments.ricker import WALKS
+from mse.loop import buffers
+from mse.loop.buffers import Inputs
+from mse.scenario.case import World
+from mse.scenario.metrics import TIE
+from mse.scenario.settings import Performance
+from mse_base.blocks import LANES, Array, Indices, to_blocks
+from mse_base.streams import Streams, autoregress, generator, lognormal
+from operating_models.dynamics.operating_model import Futures
+
+
+def posterior_draws(seed: int, size: int, futures: range) -> Indices:
+    """Which posterior draw each future uses: a shuffle, so that any number of them is a fair sample, repeated."""
+    return generator(seed, "posterior").permutation(size)[np.asarray(futures) % size]
+
+
+def make_inputs(world: World, blocks: range, points: tuple[str, ...], detail: bool) -> tuple[Inputs, dict[str, Array]]:
+    """The kernel's inputs, and the true reference points as [year or 1, draw]."""
+    model, years, streams = world.model, world.run.years, Streams(world.run.seed, blocks)
+    draws = posterior_draws(world.run.seed, len(model.every), range(blocks.start * LANES, blocks.stop * LANES))
+    futures, timeline = model.futures(draws, streams, years, world.management.max_f), model.timeline(years)
+    named = points[len(view.KNOWN) :]
+    truth = _truth(world, draws, futures, named if world.management.reference_points == "true" else ())
+    errors, seen = _observations(world, draws, streams, futures)
+
+    past_years, lag = len(model.history.years), world.management.data_lag
+    arrived = seen[min(lag, past_years) : past_years + (lag > 0), view.INDEX]
+    known: dict[str, Any] = {"one": 1.0, "index_mean": arrived.mean(axis=0)}
+    perfect = world.management.reference_points == "true"
+    known |= (model if perfect else world.believed).releases | (truth if perfect else world.believed.medians(named))
+    rows = np.broadcast_arrays(np.zeros((1, len(draws))), *(known.get(name, 0.0) for name in points))[1:]
+
+    performance, ssb = world.run.performance, model.history.ssb
+    extinct = performance.quasi_extinction * ssb.mean(axis=0)[draws]
+    if performance.quasi_extinction_ssb is not None:
+        extinct = np.full(len(draws), performance.quasi_extinction_ssb)
+    levels = [extinct, (1 - performance.decline) * ssb[-1, draws], model.history.abundance[-1, draws] + 1e-300]
+    inputs = Inputs(
+        setup=_setup(world, min(world.run.draws - blocks.start * LANES, len(draws)), detail),
+        start=to_blocks(futures.start),
+        noise=to_blocks(futures.noise),
+        errors=to_blocks(errors),
+        seen=to_blocks(seen),
+        known=to_blocks(np.stack(rows, axis=1)),
+        status=to_blocks(_status(truth, performance)),
+        levels=to_blocks(levels),
+        shared=_until_constant(futures.shared),
+        unreported=timeline.unreported.astype(float),
+        assessment=np.array([_assessment_settings(world)], float),
+        periods=np.array([(first - 1, last) for first, last in world.run.periods.values()], np.int64),
+    )
+    return inputs, {name: truth[name] for name in model.reference_points} | {
+        "posterior_draw": draws[None].astype(float)
+    }
+
+
+def _truth(world: World, draws: Indices, futures: Futures, named: tuple[str, ...]) -> dict[str, Array]:
+    model = world.model
+    if model.options.status == "original":
+        return {name: values[None] for name, values in model.points(named, draws).items()}
+    timeline = model.timeline(world.run.years)
+    stress = np.log(np.maximum(timeline.expected_recruitment(), 1e-100))
+    shifts = stress[:, None] + futures.drift + np.zeros(len(draws))
+    by_year: list[dict[str, Array]] = []
+    for year, (shift, mortality) in enumerate(zip(shifts, timeline.mortality, strict=True)):
+        same = year and mortality == timeline.mortality[year - 1] and (shift == shifts[year - 1]).all()
+        by_year.append(by_year[-1] if same else model.points(named, draws, shift, mortality))
+    return {name: np.stack([points[name] for points in by_year]) for name in by_year[0]}
+
+
+def _observations(world: World, draws: Indices, streams: Streams, futures: Futures) -> tuple[Array, Array]:
+    """Errors as [year, row, draw], and the manager's record as far as the fitted years fill it."""
+    settings, history, years = world.management, world.model.history, world.run.years
+    past_years, lag, span = len(history.years), settings.data_lag, world.model.brood_span
+
+    def normals(source: str, rows: int, sd: float) -> Array:
+        return streams.normal(source, rows) if sd else np.zeros((rows, len(draws)))
+
+    # The past's errors run backward from the first projected year's, so the two make one stationary series.
+    sd, correlation = settings.observation_sd, settings.observation_autocorrelation
+    ahead = autoregress(normals("observation", years, sd), correlation)
+    behind = autoregress(normals("past observation", past_years, sd), correlation, ahead[0])[::-1]
+    creep = (1 + settings.catchability_creep) ** np.arange(1, years + 1)[:, None]
+    missed = normals("implementation", years, settings.implementation_sd)
+    errors = [
+        lognormal(ahead, settings.observation_bias, sd) * creep,
+        lognormal(missed, settings.implementation_bias, settings.implementation_sd),
+    ]
+
+    seen = np.zeros((past_years + lag + span + 2, view.SERIES, len(draws)))
+    surveyed = np.clip(np.arange(len(seen)) - lag, 0, past_years - 1)
+    error = lognormal(behind, settings.observation_bias, sd)
+    seen[:, view.SSB] = ((history.abundance if span else history.ssb)[:, draws] * error)[surveyed]
+    seen[:, view.ABUNDANCE] = seen[:, view.INDEX] = (history.abundance[:, draws] * error)[surveyed]
+    seen[:, view.CATCH] = history.catch[:, draws][np.clip(np.arange(len(seen)) - 1, 0, past_years - 1)]
+    if settings.assessment.startswith("ricker"):
+        assert futures.past_recruits is not None
+        for series, counted in ((view.SPAWNERS, history.ssb[:, draws]), (view.RECRUITS, futures.past_recruits)):
+            sd = settings.brood_table_sd
+            miscount = lognormal(normals(f"brood table {series}", past_years + years, sd), 1, sd)
+            seen[span + 1 + lag :, series][:past_years] = counted * miscount[:past_years]
+            errors.append(miscount[past_years:])
+    return np.stack(errors, axis=1), seen
+
+
+def _setup(world: World, draws: int, detail: bool) -> np.ndarray:
+    model, settings, assessed = world.model, world.management, world.management.assessment != "none"
+    values = settings.model_dump() | {
+        "years": world.run.years,
+        "first_year": model.first_year,
+        "draws": draws,
+        "past_years": len(model.history.years),
+        "brood_span": model.brood_span,
+        "quota_control": settings.control == "quota",
+        "assessed": assessed,
+        "remembers": assessed or settings.data_lag > 0 or settings.survey_interval > 1,
+        "detail": detail or assessed,
+        "last_catch": np.median(model.history.catch[-1]),
+        "last_f": np.median(model.history.f[-1]),
+    }
+    return np.array([tuple(values[name] for name in buffers.SETUP.names or ())], buffers.SETUP)
+
+
+def _assessment_settings(world: World) -> list[float]:
+    settings = world.management
+    if settings.assessment == "biomass":
+        sds = (settings.observation_sd, settings.filter_process_sd, settings.filter_growth_sd)
+        return [*np.square(sds), settings.data_lag, settings.survey_interval]
+    return [world.believed.basis(1.0), len(WALKS) if settings.assessment == "ricker_kalman" else 1]
+
+
+def _until_constant(by_year: Array) -> Array:
+    """The kernel repeats the last row, which then stays in cache."""
+    changes = np.flatnonzero((by_year[1:] != by_year[:-1]).any(axis=1))
+    return np.array(by_year[: changes.max(initial=-1) + 2], float, order="C")
+
+
+def _status(truth: dict[str, Array], performance: Performance) -> Array:
+    """Thresholds as [year or 1, STATUS_ROWS, draw]. No SSB is enough for a draw that cannot replace itself."""
+    fmsy, msy, ssbmsy = truth["fmsy"], truth["msy"], truth["ssbmsy"]
+    safe = ssbmsy * (1 - TIE)
+    rows = [
+        fmsy * (1 + TIE),
+        np.where(fmsy > 0, safe, np.inf),
+        np.where(ssbmsy > 0, performance.limit * safe, np.inf if performance.limit else 0),
+        np.where(ssbmsy > 0, performance.rebuild_target * safe, np.inf),
+        np.divide(1, msy, out=np.zeros_like(msy), where=msy > 0),
+        fmsy,
+        ssbmsy,
+    ]
+    return np.stack(rows, axis=1)

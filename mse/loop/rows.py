@@ -1,0 +1,109 @@
+"""One block of draws under one rule, and where each year's numbers lie. All the loop's row arithmetic is here."""
+
+from typing import Any, NamedTuple
+
+from harvest_rules import view
+from mse.loop.buffers import Inputs, Work
+from mse_base.jit import inline, pasted
+from mse_base.lanes import Lanes, Rows, Scalars, rows_of, scalars_of, skip
+
+
+class Steps(NamedTuple):
+    """The compiled functions that the loop is handed."""
+
+    census: Any
+    harvest: Any
+    assessment: Any
+    rule: Any
+
+
+class Yearly(NamedTuple):
+    """Rows that repeat for each year. With a stride of 0, all years share them."""
+
+    first: Rows
+    stride: int
+
+
+class Loop(NamedTuple):
+    steps: Steps
+    setup: Any
+    years: int
+
+    # The truth, which no rule or assessment is handed.
+    stock: Rows
+    noise: Yearly
+    errors: Yearly
+    shared: Scalars
+    shared_size: int
+    last_shared: int
+    unreported: Scalars
+    levels: Rows
+    record: Rows
+
+    # The manager's.
+    limits: Any
+    parameters: Scalars
+    seen: Yearly
+    known: Rows
+    known_rows: int
+    known_by_year: Yearly
+    memory: Rows
+    assessment_settings: Scalars
+
+
+@pasted
+def loop_over(
+    steps: Steps, inputs: Inputs, block: int, work: Work, slot: int, limits: Any, parameters: Scalars
+) -> Loop:
+    setup, known_rows = inputs.setup[0], work.known.shape[1]
+    # Where nothing looks back, every year can use the same rows of the manager's record, which stay in cache.
+    seen_rows = view.SERIES if limits.remembers or setup.remembers else 0
+    return Loop(
+        steps,
+        setup,
+        setup.years,
+        rows_of(work.state, slot),
+        Yearly(rows_of(inputs.noise, block), inputs.noise.shape[1] // setup.years),
+        Yearly(rows_of(inputs.errors, block), inputs.errors.shape[1] // setup.years),
+        scalars_of(inputs.shared, 0),
+        inputs.shared.shape[1],
+        len(inputs.shared) - 1,
+        scalars_of(inputs.unreported, 0),
+        rows_of(inputs.levels, block),
+        rows_of(work.record, slot),
+        limits,
+        parameters,
+        Yearly(rows_of(work.seen, slot) + setup.past_years * view.SERIES, seen_rows),
+        rows_of(work.known, slot),
+        known_rows,
+        Yearly(rows_of(inputs.known, block), known_rows if inputs.known.shape[1] > known_rows else 0),
+        rows_of(work.memory, slot),
+        scalars_of(inputs.assessment, 0),
+    )
+
+
+@inline
+def in_year(rows: Yearly, year: int) -> Rows:
+    return rows.first + year * rows.stride
+
+
+@inline
+def shared_in(loop: Loop, year: int) -> Scalars:
+    """The family's numbers for a year. The last row holds from then on."""
+    return skip(loop.shared, min(year, loop.last_shared) * loop.shared_size)
+
+
+@inline
+def note(loop: Loop, series: int, year: int, value: Any) -> None:
+    loop.record[series * loop.years + year] = value
+
+
+@inline
+def noted(loop: Loop, series: int, year: int) -> Lanes:
+    return loop.record[series * loop.years + year]
+
+
+@inline
+def copy(source: Rows, target: Rows, start: int, stop: int) -> None:
+    for row in range(start, stop):
+        target[row] = source[row]

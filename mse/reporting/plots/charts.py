@@ -1,0 +1,249 @@
+"""The charts, each drawn on a given Axes. Users' names are never read as mathematics or as hidden labels."""
+
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.colors import BoundaryNorm, ListedColormap
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch, Rectangle
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from mse.reporting import wording
+from mse.reporting.palette import (
+    BLUE,
+    GREY,
+    INK,
+    MARKERS,
+    RULE_COLOURS,
+    SHADES,
+    VERMILION,
+    ZONE_NAMES,
+    ZONE_PLACES,
+    ZONES,
+)
+from mse.reporting.plots.axes import fan_top, kobe_limits, matrix_years, shape_top
+from mse.reporting.plots.grids import Grid
+from mse.reporting.study import Study, View, scattered, spread
+from mse.reporting.tables.frames import kobe_matrices
+
+_HATCHES = dict(zip(ZONES, ("", "", "//", "xx"), strict=True))
+_MOST_POINTS, _MOST_CELLS, _MOST_TICKS = 1000, 50, 8
+Entry = tuple[Any, str]
+"""A mark and its words, for a legend."""
+
+
+def _fold(text: str, width: int = 40) -> str:
+    return "\n".join(textwrap.wrap(text, width, max_lines=3, placeholder="…", break_on_hyphens=False))
+
+
+def _label(ax: Axes, title: str, view: View, x: str, y: str) -> None:
+    lines = [title, view.title] + [f"Caveats: {view.caveats}"] * bool(view.caveats)
+    # A fixed height spares Matplotlib a search for one, which is slow.
+    ax.set_title("\n".join(_fold(line, 76) for line in lines), loc="left", fontsize=10, y=1, parse_math=False)
+    ax.set_xlabel(x, parse_math=False)
+    ax.set_ylabel(y, parse_math=False)
+    ax.spines[["top", "right"]].set_visible(False)
+
+
+def _legend(ax: Axes, entries: Sequence[Entry]) -> None:
+    handles = [handle for handle, _ in entries]
+    legend = ax.legend(
+        handles, ["x"] * len(handles), loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=8
+    )
+    for text, (_, label) in zip(legend.get_texts(), entries, strict=True):
+        text.set(text=_fold(label), parse_math=False)
+
+
+def _style(study: Study, rule: int) -> dict[str, Any]:
+    """A rule has the same colour and marker in every chart."""
+    i = study.row(rule) if rule in study.listed else rule
+    return {"color": RULE_COLOURS[i % len(RULE_COLOURS)], "marker": MARKERS[i % len(MARKERS)]}
+
+
+def _axis(metric: str, view: View) -> str:
+    return f"{wording.heading(metric)} ({wording.unit(metric, view)})"
+
+
+def _percent(axis: Any, metric: str) -> None:
+    if wording.is_probability(metric):
+        axis.set_major_formatter(lambda x, _: f"{round(100 * x, 8):g}%")
+
+
+def _whole_years(ax: Axes) -> None:
+    ax.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+    ax.xaxis.set_major_formatter("{x:.0f}")
+
+
+def kobe_phase(ax: Axes, study: Study, view: View, rules: Sequence[int], year: int) -> None:
+    history, fans = study.course("history", view), study.course("fans", view)
+    ends = fans.sel(year=year, rule=[study.rules[i] for i in rules])
+    right, top = kobe_limits(history, ends)
+    corners = {"p_green": (1, 0), "p_yellow": (0, 0), "p_orange": (1, 1), "p_red": (0, 1)}
+    for zone, (x, y) in corners.items():
+        ax.add_patch(Rectangle((x, y), right if x else 1, top if y else 1, color=ZONES[zone], alpha=0.25, lw=0))
+    xs, ys = np.minimum(history.ssb_ssbmsy.values[2], right), np.minimum(history.f_fmsy.values[2], top)
+    (past,) = ax.plot(xs, ys, ".-", color=GREY, lw=1, clip_on=False)
+    for i in {0, len(xs) - 1}:
+        ax.annotate(str(history.year.values[i]), (xs[i], ys[i]), (3, 4), textcoords="offset points", size=8, weight=700)
+    entries = [(past, "Fitted history (median)")]
+    for rule, x, y in zip(rules, ends.ssb_ssbmsy.values, ends.f_fmsy.values, strict=True):
+        x, y, style = np.minimum(x, right), np.minimum(y, top), _style(study, rule)
+        ax.plot([x[1], x[3], np.nan, x[2], x[2]], [y[2], y[2], np.nan, y[1], y[3]], color=style["color"], lw=1)
+        (point,) = ax.plot(x[2], y[2], ls="", ms=8, mec="white", mew=0.5, zorder=4, clip_on=False, **style)
+        entries.append((point, study.name(rule)))
+    ax.set(xlim=(0, right), ylim=(0, top))
+    title = f"Where each rule leaves the stock in {year} (median and middle half of futures)"
+    _label(ax, title, view, "Spawning stock, SSB / SSBmsy (ratio)", "Fishing pressure, F / Fmsy (ratio)")
+    _legend(ax, entries + [(Patch(color=ZONES[zone], alpha=0.3, lw=0), text) for zone, text in ZONE_PLACES.items()])
+
+
+def kobe_shares(ax: Axes, study: Study, view: View, rule: int) -> None:
+    yearly = study.kobe_of(view, [rule]).isel(rule=0)
+    edges, below = np.append(yearly.year, yearly.year[-1] + 1) - 0.5, np.zeros(yearly.sizes["year"])
+    entries = []
+    for zone, colour in ZONES.items():
+        above = below + yearly[zone].to_numpy()
+        style: dict[str, Any] = {"facecolor": colour, "edgecolor": "white", "hatch": _HATCHES[zone], "lw": 0.5}
+        entries.append((ax.stairs(above, edges, baseline=below, fill=True, **style), ZONE_NAMES[zone]))
+        below = above
+    ax.set(xlim=(edges[0], edges[-1]), ylim=(0, 1))
+    _percent(ax.yaxis, "p_green")
+    _whole_years(ax)
+    _label(ax, f"Kobe zones through time under {study.name(rule)}", view, "Year", "Share of futures (%)")
+    _legend(ax, entries[::-1])
+
+
+def kobe_matrix(ax: Axes, study: Study, view: View, rules: Sequence[int], probability: str) -> None:
+    yearly = study.kobe_of(view, rules).isel(year=matrix_years(study.run.years))
+    percent = np.round(100 * kobe_matrices(yearly)[probability])
+    colours = ListedColormap(["white", *SHADES.values()])
+    norm = BoundaryNorm([-1, *SHADES, 101], colours.N)
+    # Not `sns.heatmap`, which renders the whole figure to place labels that are set here.
+    ax.pcolormesh(percent, cmap=colours, norm=norm, linewidths=0.5, edgecolors="#D5DAE0")
+    ax.set_ylim(len(rules), 0)
+    for (i, k), value in np.ndenumerate(percent):
+        ax.text(
+            k + 0.5, i + 0.5, f"{value:.0f}", ha="center", va="center", size=9, color="white" if value >= 80 else INK
+        )
+    ax.set_xticks(np.arange(percent.shape[1]) + 0.5, map(str, yearly.year.values), size=8, rotation=0)
+    ax.set_yticks(np.arange(len(rules)) + 0.5, [_fold(study.name(i)) for i in rules], size=8, parse_math=False)
+    _label(ax, f"{wording.MATRICES[probability]}, in %", view, "Year", "")
+    _legend(ax, [(Patch(color=colour), f"{least}% or more") for least, colour in reversed(SHADES.items())])
+
+
+def fan(ax: Axes, study: Study, view: View, rule: int, series: str) -> None:
+    history, fans = study.course("history", view), study.course("fans", view).sel(rule=study.rules[rule])
+    past = history[series].to_numpy()
+    entries: list[Entry] = []
+    years, future = np.append(history.year[-1], fans.year), np.hstack([past[:, -1:], fans[series].to_numpy()])
+    for x, bands, colour, name in ((history.year, past, GREY, "Fitted history"), (years, future, BLUE, "Median")):
+        ax.fill_between(x, bands[0], bands[4], color=colour, alpha=0.15, lw=0)
+        ax.fill_between(x, bands[1], bands[3], color=colour, alpha=0.25, lw=0)
+        entries.append((ax.plot(x, bands[2], color=colour, lw=2, zorder=3)[0], name))
+    entries += [
+        (Patch(color=BLUE, alpha=alpha, lw=0), f"{share}% of futures") for share, alpha in ((50, 0.4), (90, 0.15))
+    ]
+    entries.append((ax.plot(fans.year, fans[f"{series}_example"].T, color=INK, lw=0.5, alpha=0.7)[0], "Single futures"))
+    levels = study.levels(view, series)
+    for (name, level), dashes in zip(levels.items(), ("--", ":"), strict=False):
+        entries.append((ax.axhline(level, color=VERMILION, ls=dashes, lw=1.2), name))
+    ax.ticklabel_format(axis="y", scilimits=(-6, 9))
+    ax.set(xlim=(history.year[0], years[-1]), ylim=(0, fan_top(series, past, future, min(levels.values()))))
+    _whole_years(ax)
+    _label(ax, f"{wording.SERIES[series]} under {study.name(rule)}", view, "Year", wording.series_label(series, view))
+    _legend(ax, entries)
+
+
+def trade_off(ax: Axes, study: Study, view: View, rules: Sequence[int], gain: str, risk: str, period: str) -> None:
+    k = study.periods.index(period)
+    x, y = (study.scores(metric)[view.place, :, k] for metric in (risk, gain))
+    frontier = spread(study.frontier(view, k, gain, risk), _MOST_POINTS)
+    entries: list[Entry] = []
+    if len(rules) < len(x):
+        cloud = scattered(np.arange(len(x)), _MOST_POINTS)
+        sns.scatterplot(x=x[cloud], y=y[cloud], color="#B8C0C8", s=8, linewidth=0, ax=ax)
+        entries.append((ax.collections[-1], "Other rules"))
+    entries.append((ax.plot(x[frontier], y[frontier], color=INK, lw=1)[0], "Frontier"))
+    for objective in study.objectives:
+        if objective.period == period and objective.metric in (gain, risk):
+            line = ax.axvline if objective.metric == risk else ax.axhline
+            entries.append(
+                (line(objective.bound, color=VERMILION, ls="--"), f"Objective: {wording.bound(objective, view)}")
+            )
+    for rule in rules:
+        face: dict[str, Any] = {} if study.passes[view.place, rule] else {"mfc": "white"}
+        (point,) = ax.plot(x[rule], y[rule], ls="", ms=8, zorder=3, **_style(study, rule), **face)
+        entries.append((point, study.name(rule)))
+    if study.objectives:
+        entries.append((Line2D([], [], ls=""), "Filled: meets the objectives"))
+    _percent(ax.xaxis, risk)
+    _percent(ax.yaxis, gain)
+    title = f"{wording.heading(gain)} against {wording.phrase(risk)}, {wording.span(study, view, period)}"
+    _label(ax, title, view, _axis(risk, view), _axis(gain, view))
+    _legend(ax, entries)
+
+
+def _short(setting: str) -> str:
+    try:
+        return f"{float(setting):.4g}"
+    except ValueError:
+        return _fold(setting, 12)
+
+
+def heat_map(ax: Axes, study: Study, view: View, grid: Grid, metric: str, period: str) -> None:
+    grid = grid.thinned(_MOST_CELLS)
+    values = study.scores(metric)[view.place, grid.rules, study.periods.index(period)]
+    bar = {"format": PercentFormatter(1)} if wording.is_probability(metric) else {}
+    sns.heatmap(values, cmap="cividis", xticklabels=False, yticklabels=False, rasterized=True, cbar_kws=bar, ax=ax)
+    ax.collections[-1].colorbar.set_label(_axis(metric, view), parse_math=False)  # type: ignore[union-attr]
+    ax.invert_yaxis()
+    for place, labels in ((ax.set_xticks, grid.columns), (ax.set_yticks, grid.rows)):
+        ticks = spread(np.arange(len(labels)), _MOST_TICKS)
+        place(ticks + 0.5, [_short(labels[i]) for i in ticks], size=8, parse_math=False)
+    title = f"{grid.name}{f' at {grid.held}' if grid.held else ''}, {wording.span(study, view, period)}"
+    if study.objectives:
+        rows, columns = np.nonzero(study.passes[view.place, grid.rules])
+        size = min(5, 120 / max(values.shape))
+        ax.plot(columns + 0.5, rows + 0.5, "o", ms=size, color="white", mec=INK, mew=0.3)
+        title += "; dots meet the objectives"
+    _label(ax, title, view, grid.x, grid.y)
+
+
+def rule_shapes(ax: Axes, study: Study, view: View, rules: Sequence[int]) -> None:
+    shapes, entries = study.course("shapes", view), []
+    for i, rule in enumerate(rules):
+        rate = shapes.rate.sel(rule=study.rules[rule])
+        (line,) = ax.plot(shapes.stock_size, rate, markevery=(i, 12), ms=5, lw=1.3, **_style(study, rule))
+        entries.append((line, study.name(rule)))
+    ax.set_xlim(left=0)
+    ax.set_ylim(0, shape_top(shapes.rate.sel(rule=[study.rules[i] for i in rules]).to_numpy()))
+    _percent(ax.yaxis, "p_green")
+    title = "What each rule advises, before limits on change"
+    _label(ax, title, view, f"Estimated stock size ({view.units})", "Share of the fishable stock taken (%)")
+    _legend(ax, entries)
+
+
+def robustness(ax: Axes, study: Study, view: View, rules: Sequence[int], metric: str, period: str) -> None:
+    models = [x for x in study.views if x.pool == view.pool][: len(MARKERS)]
+    values = study.scores(metric)[[x.place for x in models]][:, rules, study.periods.index(period)]
+    places = np.arange(len(rules))
+    ax.hlines(places, values.min(axis=0), values.max(axis=0), color="#B8C0C8", lw=1)
+    entries = []
+    for i, model in enumerate(models):
+        colour = INK if model.decides else BLUE if model.weight else VERMILION
+        style: dict[str, Any] = {"color": colour, "marker": MARKERS[i], "mfc": colour if model.decides else "none"}
+        entries.append((ax.plot(values[i], places, ls="", ms=7, **style)[0], model.title))
+    for objective in study.objectives:
+        if (objective.metric, objective.period) == (metric, period):
+            entries.append(
+                (ax.axvline(objective.bound, color=GREY, ls="--"), f"Objective: {wording.bound(objective, view)}")
+            )
+    ax.set_yticks(places, [_fold(study.name(i)) for i in rules], size=8, parse_math=False)
+    ax.set_ylim(len(rules) - 0.5, -0.5)
+    _percent(ax.xaxis, metric)
+    _label(ax, f"Each rule in each model, {wording.span(study, view, period)}", view, _axis(metric, view), "")
+    _legend(ax, entries)

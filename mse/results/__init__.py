@@ -1,0 +1,1 @@
+"""The cubes: their shape, their store, and their weighted pools."""

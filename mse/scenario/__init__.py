@@ -1,0 +1,1 @@
+"""A scenario file: its tables, sweeps and cases, checked before any work starts."""

@@ -1,0 +1,163 @@
+"""The `scenario` dimension: each operating model under each management, with its weight."""
+
+import threading
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from mse.scenario.grid import Grid, label
+from mse.scenario.model_files import Loader
+from mse.scenario.settings import Management, ModelEntry, Run
+from mse_base.errors import InputError
+from mse_base.schema import parse
+from operating_models.dynamics.operating_model import OperatingModel, load_model
+from operating_models.dynamics.stress import ModelOptions
+from operating_models.family import part
+from operating_models.posterior import Posterior
+
+_MOST_LOADED = 16
+_loaded: dict[tuple[str, str], OperatingModel] = {}
+_loading = threading.Lock()
+
+
+class ModelChoice(NamedTuple):
+    """An operating model by its posterior's digest: small enough to send with every task."""
+
+    digest: str
+    options: ModelOptions
+
+    def load(self, posteriors: Mapping[str, Posterior]) -> OperatingModel:
+        """The most recently used models are kept, with their reference points."""
+        key = (self.digest, self.options.model_dump_json())
+        with _loading:
+            model = _loaded[key] = (
+                _loaded.pop(key) if key in _loaded else load_model(posteriors[self.digest], self.options)
+            )
+            if len(_loaded) > _MOST_LOADED:
+                del _loaded[next(iter(_loaded))]
+        return model
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    stock: str
+    set: str
+    weight: float
+    first_year: int
+    units: str
+    model: ModelChoice
+    believed: ModelChoice
+    """The model from which the manager's reference points come."""
+    management: Management
+    swept_model: dict[str, Any]
+    swept_management: dict[str, Any]
+
+    @property
+    def label(self) -> str:
+        return label(self.name, self.swept_model | self.swept_management)
+
+    @property
+    def model_label(self) -> str:
+        return label(self.name, self.swept_model)
+
+    @property
+    def pool(self) -> str:
+        """The cases that can be averaged: one stock under one management."""
+        return label(self.stock, self.swept_management)
+
+
+@dataclass(frozen=True)
+class World:
+    """One case with its models loaded: all that a rule is tried in."""
+
+    run: Run
+    model: OperatingModel
+    believed: OperatingModel
+    management: Management
+
+    @classmethod
+    def of(cls, run: Run, case: Case, posteriors: Mapping[str, Posterior]) -> "World":
+        return cls(run, case.model.load(posteriors), case.believed.load(posteriors), case.management)
+
+
+def check_unique(names: Sequence[str], key: str, path: Path) -> None:
+    for name, times in Counter(names).items():
+        if times > 1:
+            raise InputError(f"{path}: {key}: the name '{name}' is used {times} times. Give each its own name.")
+
+
+def make_cases(
+    grids: list[Grid], managed: list[tuple[dict[str, Any], Management]], run: Run, loader: Loader
+) -> tuple[list[Case], dict[str, Posterior]]:
+    """Also gives the posteriors by digest. Every entry is checked before any is fitted."""
+    path, checked, names = loader.scenario, [], []
+    for grid in grids:
+        for i, (swept, table) in enumerate(grid):
+            own = {key: value for key, value in table.items() if key in ModelEntry.model_fields}
+            # With no file, the family is unknown; parsing the whole table names the mistyped key.
+            entry = parse(ModelEntry, own if own.keys() & {"posterior", "fit"} else table, path, grid.place)
+            if i == 0:
+                names.append(entry.name or (entry.posterior or entry.fit or path).stem)
+            schema = part(loader.family(entry, grid.place), "model").Model.Options
+            rest = {key: value for key, value in table.items() if key not in own}
+            options = parse(schema, rest, path, grid.place, also=tuple(ModelEntry.model_fields))
+            checked.append((names[-1], entry, options, swept, entry.weight / grid.size))
+    check_unique(names, "operating_model", path)
+
+    cases: list[Case] = []
+    posteriors: dict[str, Posterior] = {}
+    scales: dict[str, tuple[int, str]] = {}
+    firsts: dict[str, ModelChoice] = {}
+    for name, entry, options, swept, weight in checked:
+        posterior = loader.posterior(entry)
+        stock, model = entry.stock or posterior.stock, ModelChoice(posterior.digest, options)
+        if model.digest not in posteriors:
+            posteriors[model.digest] = posterior
+            loaded = model.load(posteriors)
+            scales[model.digest] = (loaded.first_year, loaded.units)
+        year, units = scale = scales[model.digest]
+        if stock in firsts and (first := scales[firsts[stock].digest]) != scale:
+            if entry.stock:
+                raise InputError(
+                    f"{path}: operating_model[{name}].stock: it starts in {year}, in {units}, but the first model of "
+                    f"'{stock}' starts in {first[0]}, in {first[1]}. They cannot be pooled: give it another stock."
+                )
+            stock = f"{stock} from {year}, {units}"
+        believed = firsts.setdefault(stock, ModelChoice(model.digest, options.unstressed()))
+        cases += [
+            Case(name, stock, entry.set, weight, year, units, model, believed, management, swept, swept_management)
+            for swept_management, management in managed
+        ]
+    cases = [replace(case, weight=case.weight * (case.set == "reference")) for case in cases]
+    if run.weights != "given":
+        cases = _scored(cases, posteriors, run.weights)
+    return _normalised(cases, path), posteriors
+
+
+def _scored(cases: list[Case], posteriors: dict[str, Posterior], method: Any) -> list[Case]:
+    """Each fit gets its weight from model comparison, and shares it among the cases that use it."""
+    from operating_models.fitting.comparison import compare
+
+    given: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
+    for case in cases:
+        if case.weight:
+            given[case.stock][case.model.digest] += case.weight
+    factor: dict[tuple[str, str], float] = {}
+    for stock, totals in given.items():
+        fits = {posteriors[digest].source: posteriors[digest] for digest in totals}
+        scores = compare(fits, method)["weight"] if len(fits) > 1 else dict.fromkeys(fits, 1.0)
+        factor |= {(stock, digest): scores[posteriors[digest].source] / total for digest, total in totals.items()}
+    return [replace(case, weight=case.weight * factor.get((case.stock, case.model.digest), 0)) for case in cases]
+
+
+def _normalised(cases: list[Case], path: Path) -> list[Case]:
+    totals: dict[str, float] = defaultdict(float)
+    for case in cases:
+        totals[case.pool] += case.weight
+    for case in cases:
+        if case.set == "reference" and not totals[case.pool]:
+            raise InputError(f"{path}: operating_model: every weight of '{case.stock}' is 0. Give one a weight.")
+    return [replace(case, weight=float(case.weight and case.weight / totals[case.pool])) for case in cases]

@@ -1,0 +1,77 @@
+"""Faults that show only when a scenario's models, management and rules are put together."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from harvest_rules.view import KNOWN
+from mse.scenario.case import Case
+from mse.scenario.expanded import Scenario
+from mse_base.blocks import LANES
+from mse_base.errors import InputError
+from mse_base.streams import Streams
+
+_IN_ADVICE_UNITS = ("floor", "ceiling", "initial_advice")
+
+
+def check_consistency(scenario: Scenario) -> None:
+    """Before any long work."""
+    tried = set()
+    for case in scenario.cases:
+        for fault in _faults(scenario, case):
+            raise InputError(f"{scenario.path}: {fault}")
+        # A trial on one block of draws finds what a model lacks, such as a reference point or a covariate.
+        if (key := (case.name, case.model.digest, getattr(case.model.options, "covariate_future", ""))) not in tried:
+            tried.add(key)
+            try:
+                model = scenario.world(case).model
+                draws = np.arange(LANES) % len(model.every)
+                model.futures(draws, Streams(0, range(1)), scenario.run.years, case.management.max_f)
+                model.points(scenario.batch(case).points[len(KNOWN) :], draws)
+            except InputError as error:
+                raise InputError(f"{scenario.path}: operating_model[{case.name}]: {error}") from None
+    _check_units(scenario)
+
+
+def _faults(scenario: Scenario, case: Case) -> Iterator[str]:
+    settings, options, batch = case.management, case.model.options, scenario.batch(case)
+    for i in np.flatnonzero(batch.limits["floor"] > batch.limits["ceiling"]):
+        floor, ceiling = batch.limits[["floor", "ceiling"]][i]
+        yield f"rule[{batch.labels[i]}]: with [management], floor ({floor:g}) is above ceiling ({ceiling:g}). Lower it."
+    last = case.first_year + scenario.run.years - 1
+    if options.stress_from is not None and not case.first_year <= options.stress_from <= last:
+        yield (
+            f"operating_model[{case.name}].stress_from: {options.stress_from} is outside the projection. "
+            f"Give a calendar year from {case.first_year} to {last}."
+        )
+    if settings.assessment == "none" and getattr(options, "capture_rate", None) is None:
+        return  # which spares loading the model
+    model = scenario.world(case).model
+    if settings.assessment != "none" and settings.assessment.startswith("ricker") != bool(model.brood_span):
+        cure = '"ricker" or "ricker_kalman"' if model.brood_span else '"biomass"'
+        yield f"management.assessment: '{settings.assessment}' does not suit {case.name}. Use {cure}."
+    if settings.assessment == "biomass" and settings.data_lag > (fitted := len(model.history.years)):
+        yield (
+            f"management.data_lag: the biomass filter needs a survey to start from, and {case.name} has only {fitted} "
+            f"fitted years. Use a lag of at most {fitted}."
+        )
+    if settings.max_f < model.f_range[0]:
+        yield f"management.max_f: dead releases alone make an F of {model.f_range[0]:.3g} in {case.name}. Raise it."
+
+
+def _check_units(scenario: Scenario) -> None:
+    """One number must not be a catch for one rule or control, and an F for another."""
+    managements = {case.management.control: case.management for case in scenario.cases}
+    units: dict[str, set[bool]] = {}
+    for named in {(x.name, x.rule.returns): x for x in scenario.rules}.values():
+        for control, management in managements.items():
+            for key in _IN_ADVICE_UNITS:
+                if key in named.rule.model_fields_set | management.model_fields_set:
+                    place = f"rule[{named.name}]" if key in named.rule.model_fields_set else "management"
+                    units.setdefault(f"{place}.{key}", set()).add(control == "quota" or named.rule.returns == "catch")
+    for place, kinds in units.items():
+        if len(kinds) > 1:
+            raise InputError(
+                f"{scenario.path}: {place}: this would be a catch for some rules or controls, and an F for others. "
+                "Set it in each rule, under one control."
+            )

@@ -1,0 +1,165 @@
+"""The tables of a scenario file, once their sweeps are expanded."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from harvest_rules.rule import Constraints
+from mse.scenario.metrics import METRICS, ON_REQUEST
+from mse_base.errors import suggest
+from mse_base.limits import LIMITS
+from mse_base.schema import RelativePath, Settings
+
+
+class Management(Constraints):
+    """The [management] table. Its constraints apply to every rule that does not set its own."""
+
+    control: Literal["quota", "effort"] = Field(
+        "quota", description="Whether an advised F becomes a catch or is applied."
+    )
+    reference_points: Literal["estimated", "true"] = Field(
+        "estimated", description="What rules use: the posterior medians of the stock's first model, or each draw's own."
+    )
+    observation_sd: float = Field(0, ge=0, le=5, description="Log-scale sd of the error in stock size.")
+    observation_bias: float = Field(1, gt=0, le=1e6, description="Mean of that error, a multiplier.")
+    observation_autocorrelation: float = Field(0, gt=-1, lt=1, description="Its correlation from year to year.")
+    hyperstability: float = Field(1, gt=0, le=2, description="The index follows abundance to this power.")
+    catchability_creep: float = Field(0, gt=-0.25, le=0.25, description="Yearly growth of the index per unit of stock.")
+    survey_interval: int = Field(1, ge=1, le=LIMITS["years"], description="Years between surveys; the last one stands.")
+    data_lag: int = Field(0, ge=0, le=100, description="Age of the data, in years, when a rule sees them.")
+    implementation_sd: float = Field(0, ge=0, le=5, description="Log-scale sd of the error in what is taken.")
+    implementation_bias: float = Field(1, gt=0, le=1e6, description="Mean of that error, a multiplier.")
+    max_f: float = Field(3, gt=0, le=20, description="The most that the fishery can exert.")
+    assessment: Literal["none", "ricker", "ricker_kalman", "biomass"] = Field(
+        "none", description="What is refitted to the simulated data each year."
+    )
+    brood_table_sd: float = Field(
+        0.2, ge=0, le=5, description="Ricker refits: log-scale sd of spawner and recruit counts."
+    )
+    filter_process_sd: float = Field(0.2, ge=0, le=5, description="Biomass filter: assumed sd of yearly log change.")
+    filter_growth_sd: float = Field(0.02, ge=0, le=5, description="Biomass filter: assumed yearly drift in growth.")
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if self.assessment.startswith("ricker") and self.reference_points == "true":
+            raise ValueError('a Ricker assessment estimates the reference points. Remove reference_points = "true".')
+        return self.only_with("assessment", "brood_table_sd", "filter_process_sd", "filter_growth_sd")
+
+
+class Objective(Settings):
+    """One of `objectives`: a bound on a metric."""
+
+    metric: str = Field(description="The metric's name.")
+    period: str = Field("all", description="The period over which it is taken.")
+    min: float | None = Field(None, description="Least acceptable value.")
+    max: float | None = Field(None, description="Greatest acceptable value.")
+
+    @model_validator(mode="after")
+    def _bounded(self) -> Self:
+        if self.metric not in METRICS:
+            raise ValueError(f"unknown metric '{self.metric}'. {suggest(self.metric, METRICS)}")
+        if (self.min is None) == (self.max is None):
+            raise ValueError("give either min or max.")
+        if METRICS[self.metric].units == "probability" and not 0 <= self.bound <= 1:
+            raise ValueError(f"{self.metric} is a probability. Give its bound between 0 and 1, not as a percentage.")
+        return self
+
+    @property
+    def bound(self) -> float:
+        return self.min if self.min is not None else self.max or 0.0
+
+    def margin(self, value: Any) -> Any:
+        """How far a value is on the right side of the bound."""
+        return value - self.bound if self.max is None else self.bound - value
+
+    def met(self, value: Any) -> Any:
+        return self.margin(value) >= -1e-12
+
+    def __str__(self) -> str:
+        metric = f"{self.metric}@{self.period}".removesuffix("@all")
+        return f"{metric} {'>=' if self.max is None else '<='} {self.bound:g}"
+
+
+class Performance(Settings):
+    """The [performance] table."""
+
+    limit: float = Field(0.4, ge=0, description="The limit reference point, as SSB / SSBmsy.")
+    periods: dict[str, Annotated[list[int], Field(min_length=2, max_length=2)]] = Field(
+        {}, max_length=50, description="Named [first, last] projection years, from 1. `all` is always there."
+    )
+    objectives: list[Objective] = Field([], description="What a rule must meet, over the reference set.")
+    quasi_extinction: float = Field(0.05, ge=0, description="Quasi-extinction level, as a share of mean fitted SSB.")
+    quasi_extinction_ssb: float | None = Field(None, ge=0, description="That level in the stock's units, instead.")
+    decline: float = Field(0.5, gt=0, le=1, description="The fall from the last fitted SSB that `p_decline` counts.")
+    rebuild_target: float = Field(1, ge=0, description="SSB / SSBmsy at which the stock counts as rebuilt.")
+
+    @property
+    def main_risk(self) -> str:
+        """What yield is traded against: the first probability that an objective caps, or else `risk3`."""
+        capped = (x.metric for x in self.objectives if x.max is not None and METRICS[x.metric].units == "probability")
+        return next((metric for metric in capped if METRICS[metric].good < 0), "risk3")
+
+
+class ModelEntry(Settings):
+    """An [[operating_model]]. Its further keys are stresses and its family's options."""
+
+    name: str | None = Field(None, min_length=1, description="Its label; by default its file's name.")
+    posterior: RelativePath | None = Field(None, description="A file from `mse fit` or `mse import`.")
+    fit: RelativePath | None = Field(None, description="A fit file instead: fitted on first use, then cached.")
+    weight: float = Field(1, ge=0, description="Its weight among the stock's reference set.")
+    set: Literal["reference", "robustness"] = Field("reference", description="Only the reference set is pooled.")
+    stock: str | None = Field(None, min_length=1, description="Which stock it models; by default the posterior's.")
+
+    @model_validator(mode="after")
+    def _one_file(self) -> Self:
+        if (self.posterior is None) == (self.fit is None):
+            raise ValueError("give either posterior or fit.")
+        return self
+
+
+class Run(Settings):
+    """The top level of a scenario file, less its models, management and rules."""
+
+    format_version: Literal[1] = Field(1, description="Version of this file format.")
+    title: str = Field("", description="Heading of the report.")
+    seed: int = Field(1, ge=0, lt=2**63, description="Seed of all noise.")
+    draws: int = Field(1000, ge=1, description="Futures for each rule. Past the posterior's size, it is reused.")
+    years: int = Field(50, ge=1, description="Years to project.")
+    keep: Literal["trajectories", "summary"] | None = Field(
+        None, description="Whether to store every draw's course; by default, while that takes under 200 MB."
+    )
+    record: list[str] = Field([], description=f"Further trajectories to keep, of: {', '.join(ON_REQUEST)}.")
+    weights: Literal["given", "pseudo_bma", "stacking"] = Field(
+        "given", description="Weights of the reference set: as given, or from each fit's leave-one-out score."
+    )
+    performance: Performance = Field(default_factory=Performance, description="How results are judged.")
+
+    @field_validator("record")
+    @classmethod
+    def _known_series(cls, record: list[str]) -> list[str]:
+        for name in set(record) - set(ON_REQUEST):
+            raise ValueError(f"unknown series '{name}'. {suggest(name, ON_REQUEST)}")
+        return list(dict.fromkeys(record))
+
+    @model_validator(mode="after")
+    def _within_horizon(self) -> Self:
+        for name, (first, last) in self.performance.periods.items():
+            if not 1 <= first <= last <= self.years:
+                raise ValueError(
+                    f"performance.periods.{name}: [{first}, {last}] must lie within years 1 to {self.years}. "
+                    "Count from 1, not in calendar years, or raise years."
+                )
+            if name == "all" and [first, last] != [1, self.years]:
+                raise ValueError("performance.periods.all: that name is taken by the whole projection. Choose another.")
+        for objective in self.performance.objectives:
+            if objective.period not in self.periods:
+                raise ValueError(
+                    f"performance.objectives: no period '{objective.period}'. {suggest(objective.period, self.periods)}"
+                )
+        if self.record and self.keep == "summary":
+            raise ValueError('record asks for trajectories, but keep is "summary". Remove one.')
+        return self
+
+    @property
+    def periods(self) -> dict[str, list[int]]:
+        return {"all": [1, self.years], **self.performance.periods}

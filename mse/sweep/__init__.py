@@ -1,0 +1,1 @@
+"""A whole run: its tasks, spread over cores or a cluster."""

@@ -1,0 +1,151 @@
+"""A salmon operating model, less how its productivity varies."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from pydantic import Field, field_validator
+
+from mse_base.blocks import Array, Indices
+from mse_base.streams import Streams
+from operating_models.dynamics.equilibrium import recruitment
+from operating_models.dynamics.layout import COMMON_ROWS
+from operating_models.dynamics.operating_model import Futures, History, OperatingModel
+from operating_models.dynamics.stress import ModelOptions, Mortality, Timeline
+from operating_models.posterior import Posterior
+
+
+class SalmonOptions(ModelOptions):
+    natural_mortality: float = Field(1, description="Salmon have no M to multiply: use `added_mortality`.")
+
+    @field_validator("natural_mortality")
+    @classmethod
+    def _no_m(cls, factor: float) -> float:
+        if factor != 1:
+            raise ValueError(
+                "a salmon model has no M to multiply. Use added_mortality, the extra rate per year at sea."
+            )
+        return factor
+
+
+class SalmonModel(OperatingModel):
+    ricker: bool
+    median_ln_alpha: Array
+    b: Array
+    age_weights: Array
+    """[age, draw]: the Dirichlet weights of a brood's shares by age."""
+
+    def __init__(self, posterior: Posterior, options: Any) -> None:
+        super().__init__(posterior, options)
+        self.fitted = posterior.values("recruits_at_age", "brood_year", "age")
+        self.ages, self.broods = posterior.draws.age.to_numpy().astype(int), posterior.draws.brood_year.to_numpy()
+        self.brood_span = int(self.ages[-1])
+        spawners, run = posterior.values("spawners", "year"), posterior.values("run", "year")
+        catch, f = np.maximum(run - spawners, 0), np.maximum(np.log(run / spawners), 0)
+        self.history = History(posterior.draws.year.to_numpy(), spawners, run, catch, f)
+        # Broods that have spawned, but of whose recruits the fit knows nothing.
+        self.pending = self.first_year - 1 - int(self.broods[-1])
+
+    @abstractmethod
+    def deviations(self, draws: Indices, streams: Streams, timeline: Timeline) -> tuple[Array, Array | float]:
+        """For the pending and future broods: the log multiplier of the median curve, and the drift within it."""
+
+    @abstractmethod
+    def fitted_deviations(self, broods: Indices) -> Array:
+        """The log multiplier that the fit gave to each of those broods."""
+
+    def steps(self) -> tuple[Any, Any]:
+        from operating_models.dynamics.broods import step
+
+        return step.census, step.harvest
+
+    def curve(self, spawners: Array, draws: Indices) -> Array:
+        return recruitment(spawners, self.median_ln_alpha[draws], self.b[draws], self.ricker)
+
+    def futures(self, draws: Indices, streams: Streams, years: int, max_f: float) -> Futures:
+        pending, span, timeline = self.pending, self.brood_span, self.timeline(years, self.pending)
+        deviations, drift = self.deviations(draws, streams, timeline)
+        weights = self.age_weights[:, draws]
+        shares = weights / weights.sum(axis=0)
+        if self.options.process_error:
+            shares = streams.dirichlet("age at return", pending + years, weights)
+        simulated = (np.exp(deviations) * timeline.recruitment(streams))[:, None] * shares
+
+        # From here on, broods start `back` years before the projection. A fitted one is 1 x its returns by age.
+        back = max(len(self.history.years), span)
+        returns = np.zeros((back + years, len(self.ages), len(draws)))
+        known = min(len(self.fitted), max(back - pending, 0))
+        returns[back - pending - known : back - pending] = self.fitted[len(self.fitted) - known :, :, draws]
+        returns[back - pending :] = simulated
+        size = np.ones((back, len(draws)))
+        size[back - pending :] = self.curve(self.history.ssb[len(self.history.ssb) - pending :, draws], draws)
+        if self.options.added_mortality:
+            added = [change.added for change in self.timeline(years + span).mortality]
+            at_sea = np.cumsum(np.concatenate([np.zeros(back), added]))
+            born = np.arange(back + years)[:, None]
+            returns *= np.exp(at_sea[born] - at_sea[born + self.ages])[..., None]
+
+        past = (size * returns[:back].sum(axis=1))[-len(self.history.years) :]
+        drift = drift[pending:] if isinstance(drift, np.ndarray) else drift
+        return Futures(*self._laid_out(draws, size, returns, max_f), drift, past)
+
+    def _laid_out(self, draws: Indices, size: Array, returns: Array, max_f: float) -> tuple[Array, Array, Array]:
+        """The state, noise and shared numbers, from the earlier broods' sizes and every brood's multipliers."""
+        back, years = len(size), len(returns) - len(size)
+        ring = np.zeros((1 << (self.brood_span - 1).bit_length(), len(draws)))
+        ring[-self.brood_span :] = size[-self.brood_span :]
+        start = np.vstack(
+            [np.zeros((COMMON_ROWS, len(draws))), np.exp(self.median_ln_alpha[draws]), self.b[draws], ring]
+        )
+        returning = [returns[back - age : back - age + years, i] for i, age in enumerate(self.ages)]
+        noise = np.stack([returns[back:].sum(axis=1), *returning], axis=1)
+        shared = [self.ricker, len(ring) - 1, -np.expm1(-max_f), len(self.ages), *self.ages]
+        return start, noise, np.tile(np.array(shared, float), (years, 1))
+
+    def _sea_survival(self, draws: Indices, mortality: Mortality) -> Array:
+        weights = self.age_weights[:, draws]
+        return (weights * np.exp(-mortality.added * self.ages[:, None])).sum(axis=0) / weights.sum(axis=0)
+
+    def per_recruit(self, f: Any, draws: Indices, mortality: Mortality) -> tuple[Any, Any]:
+        returning = self._sea_survival(draws, mortality)
+        return returning * np.exp(-f), returning * -np.expm1(-f)
+
+    def msy_points(self, draws: Indices, shift: Array, mortality: Mortality) -> dict[str, Array]:
+        from scipy.special import lambertw
+
+        ln_alpha = np.maximum(self.ln_alpha(draws) + shift + np.log(self._sea_survival(draws, mortality)), 0)
+        alpha, b = np.exp(ln_alpha), self.b[draws]
+        if self.ricker:
+            umsy = np.where(ln_alpha > 0, 1 - lambertw(np.exp(1 - ln_alpha)).real, 0)
+            smsy, unfished, sgen = umsy / b, ln_alpha / b, -lambertw(-umsy / alpha).real / b
+        else:
+            umsy, smsy, unfished = -np.expm1(-ln_alpha / 2), np.expm1(ln_alpha / 2) / b, np.expm1(ln_alpha) / b
+            sgen = smsy / (alpha - b * smsy)
+        points = {"fmsy": -np.log1p(-umsy), "msy": smsy * umsy / (1 - umsy), "ssbmsy": smsy, "ssb0": unfished}
+        return points | {"umsy": umsy, "sgen": sgen}
+
+    def _paired(self) -> Indices:
+        """The brood years with both spawners and recruits."""
+        return np.intersect1d(self.broods, self.history.years)
+
+    def stock_recruit(self) -> tuple[Array, Array, Callable[[Array], Array]]:
+        broods = self._paired()
+        spawners, recruits = self.history.ssb[broods - self.history.years[0]], self.fitted[broods - self.broods[0]]
+        return spawners, recruits.sum(axis=1), lambda ssb: self.curve(ssb, self.every)
+
+    def replay(self) -> xr.Dataset:
+        broods, span, history = self._paired(), self.brood_span, self.history
+        # The run is whole only where every brood in it was fitted.
+        if len(broods) + self.ages[0] <= span or broods[0] + span >= self.first_year:
+            return xr.Dataset()
+        years = np.arange(broods[0] + span, min(broods[-1] + self.ages[0] + 1, self.first_year))
+        by_age = self.fitted[broods - self.broods[0]]
+        returns = np.zeros((span + len(years), *by_age.shape[1:]))
+        multipliers = np.exp(self.fitted_deviations(broods))[:, None] * by_age / by_age.sum(axis=1, keepdims=True)
+        returns[: len(broods)] = multipliers[: len(returns)]
+        size = self.curve(history.ssb[broods[:span] - history.years[0]], self.every)
+        f = np.log(history.abundance / history.ssb)[years - history.years[0]]
+        course = self.fish_at(Futures(*self._laid_out(self.every, size, returns, np.inf)), f, years[0])
+        return course[["ssb", "abundance", "catch"]].rename(ssb="spawners", abundance="run")

@@ -1,0 +1,204 @@
+"""What every operating model offers to the closed loop."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+import xarray as xr
+
+from mse_base.blocks import Array, Indices, aligned, from_blocks, padded, to_blocks
+from mse_base.errors import InputError
+from mse_base.streams import Streams
+from operating_models.dynamics import layout
+from operating_models.dynamics.equilibrium import MAX_FMSY, falls_to_zero, slope
+from operating_models.dynamics.stress import UNCHANGED, ModelOptions, Mortality, Timeline
+from operating_models.family import part
+from operating_models.posterior import Posterior
+
+
+@dataclass(frozen=True)
+class History:
+    """The fitted years, as [year, draw]. They end the year before the projection."""
+
+    years: Indices
+    ssb: Array
+    abundance: Array
+    catch: Array
+    f: Array
+
+
+@dataclass(frozen=True)
+class Futures:
+    """All that the compiled step needs for some draws, whatever the rule."""
+
+    start: Array
+    """[row, draw]: the state, parameters included."""
+    noise: Array
+    """[year, row, draw]"""
+    shared: Array
+    """[year, number]"""
+    drift: Array | float = 0.0
+    """[year, draw]: the log of how far the recruitment curve has moved, stresses aside."""
+    past_recruits: Array | None = None
+    """[fitted year, draw]: each salmon brood's total return, or 0 where it is not known."""
+
+
+class OperatingModel(ABC):
+    """A posterior, ready to project. Arrays have the draws last; `draws` picks from the posterior."""
+
+    Options: ClassVar[type[ModelOptions]] = ModelOptions
+    units: str
+    history: History
+    brood_span: int = 0
+    """For salmon, the oldest age at return. It marks a stock whose size for the manager is the run."""
+    f_range: tuple[float, float] = (0.0, MAX_FMSY)
+    """The F with nothing landed, and the highest F that reference points can have."""
+    landed_per_f: float = 1.0
+    """Above the lowest F, the rate of landing that one unit of F stands for."""
+    stand_ins: bool = False
+    """Whether the reference points stand in for MSY ones that the model lacks."""
+    tags: tuple[str, ...] = ()
+    """`assumptions` in a few words, for the rows of a table."""
+
+    def __init__(self, posterior: Posterior, options: Any) -> None:
+        self.posterior, self.options = posterior, options
+        self.every = np.arange(posterior.size)
+        self._medians: dict[tuple[str, ...], dict[str, float]] = {}
+
+    @property
+    def first_year(self) -> int:
+        return int(self.history.years[-1]) + 1
+
+    @property
+    def releases(self) -> dict[str, float]:
+        """What turns an F into a quota under catch and release."""
+        return {"release_f": self.f_range[0], "landed_per_f": self.landed_per_f}
+
+    @abstractmethod
+    def steps(self) -> tuple[Any, Any]:
+        """The compiled `census` and `harvest`."""
+
+    @abstractmethod
+    def futures(self, draws: Indices, streams: Streams, years: int, max_f: float) -> Futures: ...
+
+    @abstractmethod
+    def msy_points(self, draws: Indices, shift: Array, mortality: Mortality) -> dict[str, Array]:
+        """`fmsy`, `msy`, `ssbmsy`, `ssb0` and any of the family's own, with recruitment multiplied by e^shift."""
+
+    @abstractmethod
+    def per_recruit(self, f: Any, draws: Indices, mortality: Mortality) -> tuple[Any, Any]:
+        """Spawners and yield per recruit."""
+
+    @abstractmethod
+    def replay(self) -> xr.Dataset:
+        """The fitted history run through the compiled step, by sample and year."""
+
+    @classmethod
+    def assumptions(cls, options: Any) -> list[str]:
+        """What every result from this model rests on, beyond the data."""
+        return []
+
+    def stock_recruit(self) -> tuple[Array, Array, Callable[[Array], Array]] | None:
+        """Fitted spawners and their recruits as [brood, draw], and the median curve from spawners[point, 1]."""
+        return None
+
+    def ln_alpha(self, draws: Indices) -> Array:
+        """The log of recruits per spawner at low stock size, on the curve that reference points use."""
+        raise NotImplementedError
+
+    def mean_recruits(self, draws: Indices) -> Array:
+        fitted = self.stock_recruit()
+        if fitted is None or not len(fitted[1]):
+            return self.reference_points["ssb0"][draws] / self.per_recruit(np.zeros(len(draws)), draws, UNCHANGED)[0]
+        return fitted[1].mean(axis=0)[draws]
+
+    def timeline(self, years: int, before: int = 0) -> Timeline:
+        return Timeline(self.options, self.first_year, range(self.first_year - before, self.first_year + years))
+
+    def basis(self, ln_mean: Any) -> Any:
+        """How far the reference curve lies above the median one, given the log of the multiplier's mean."""
+        return ln_mean * (self.options.reference_basis == "mean")
+
+    def rescaled(self, deviations: Array, scale: Array, ln_mean: Callable[[float], Any]) -> Array:
+        """Log deviations times scale[year, 1], moved so that the reference curve stays their mean or median.
+
+        `ln_mean(k)` is the log of the long-run mean of exp(k x deviation).
+        """
+        scaled = scale * deviations
+        for k in np.unique(scale[scale != 1]):
+            scaled[scale[:, 0] == k] += self.basis(ln_mean(1.0) - ln_mean(k))
+        return scaled
+
+    @cached_property
+    def reference_points(self) -> dict[str, Array]:
+        """`msy_points` of the whole posterior, before any stress."""
+        return self.msy_points(self.every, np.zeros(len(self.every)), UNCHANGED)
+
+    def points(
+        self, names: Iterable[str], draws: Indices, shift: Array | None = None, mortality: Mortality = UNCHANGED
+    ) -> dict[str, Array]:
+        """The MSY points and the named ones: `f01`, `fcrash`, or `f_spr:0.4` and `b_spr:0.4` at any ratio."""
+        if shift is None:
+            shift, points = np.zeros(len(draws)), {name: x[draws] for name, x in self.reference_points.items()}
+        else:
+            points = self.msy_points(draws, shift, mortality)
+        return points | {name: self._proxy(name, draws, shift, mortality) for name in names if name not in points}
+
+    def medians(self, names: tuple[str, ...] = ()) -> dict[str, float]:
+        """What a manager who trusts this model takes its reference points to be."""
+        if names not in self._medians:
+            self._medians[names] = {name: float(np.median(x)) for name, x in self.points(names, self.every).items()}
+        return self._medians[names]
+
+    def _proxy(self, name: str, draws: Indices, shift: Array, mortality: Mortality) -> Array:
+        def spawners(f: Any, which: Indices) -> Any:
+            return self.per_recruit(f, draws[which], mortality)[0]
+
+        low, high = (np.full(len(draws), f) for f in self.f_range)
+        every, (kind, _, ratio) = np.arange(len(draws)), name.partition(":")
+        if kind == "fcrash":
+            needed = np.exp(-self.ln_alpha(draws) - shift)
+            return falls_to_zero(lambda f, i: spawners(f, i) - needed[i], low, high)
+        if kind in ("f_spr", "b_spr"):
+            target = float(ratio) * spawners(0 * low, every)
+            if kind == "b_spr":
+                return target * self.mean_recruits(draws) * np.exp(shift)
+            return falls_to_zero(lambda f, i: spawners(f, i) - target[i], low, high)
+        if kind == "f01" and not self.brood_span:
+            gain = slope(lambda f, i: self.per_recruit(f, draws[i], mortality)[1])
+            at_origin = gain(low, every)
+            return falls_to_zero(lambda f, i: gain(f, i) - 0.1 * at_origin[i], low, high)
+        raise self.lacks(name)
+
+    def lacks(self, point: str) -> InputError:
+        return InputError(
+            f"{self.posterior.source}: a {self.posterior.family} model does not define the reference point "
+            f"'{point}' that a rule uses. Base the rule on another."
+        )
+
+    def fish_at(self, futures: Futures, f: Array, first_year: int) -> xr.Dataset:
+        """The stock's course under f[year, draw], with no manager."""
+        from operating_models.dynamics.stepping import fish_at
+
+        years, size = f.shape
+        lanes = np.arange(padded(size)) % size
+        start, noise, fs = (to_blocks(values[..., lanes]) for values in (futures.start, futures.noise, f))
+        out = aligned(len(start), years * layout.COMMON_ROWS, start.shape[-1])
+        fish_at(*self.steps(), start, noise, futures.shared, fs, out)
+        rows = from_blocks(out).reshape(years, layout.COMMON_ROWS, -1)[..., :size]
+        names = {"ssb": layout.SSB, "abundance": layout.ABUNDANCE, "recruits": layout.RECRUITS, "catch": layout.CATCH}
+        series = {name: (("sample", "year"), rows[:, row].T) for name, row in names.items()}
+        return xr.Dataset(series, {"year": first_year + np.arange(years)})
+
+
+def model_class(posterior: Posterior) -> type[OperatingModel]:
+    return part(posterior.family, "model").Model
+
+
+def load_model(posterior: Posterior, options: ModelOptions | None = None) -> OperatingModel:
+    """Without options, the model is good for its history and `replay`."""
+    kind = model_class(posterior)
+    return kind(posterior, options or kind.Options.model_construct())

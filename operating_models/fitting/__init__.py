@@ -1,0 +1,1 @@
+"""What the families share when they are fitted."""
