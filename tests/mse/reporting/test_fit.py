@@ -113,7 +113,7 @@ def test_a_failed_fit_says_so_first_and_names_stay_text(drawn):
 
 def test_a_fit_page_is_known_again_and_needs_neither_pymc_nor_arviz(tmp_path):
     script = (
-        "import sys, pathlib, mse.plots; from mse.reporting import fit_page; "
+        "import sys, pathlib, mse.plots; from mse.reporting.fit.report import fit_page; "
         "from operating_models.posterior import read_posterior; "
         "page = fit_page(read_posterior(pathlib.Path(sys.argv[1]))); "
         "pathlib.Path(sys.argv[2]).write_text(page, 'utf-8'); assert not {'pymc', 'arviz'} & set(sys.modules)"
