@@ -15,7 +15,13 @@ from mse_base.blocks import Array
 RETURNS_CATCH, RETURNS_F, RETURNS_RATE = range(len(get_args(Returns)))
 
 LIMITS = np.dtype(
-    [(name, np.int64) for name in ("returns", "interval", "management_lag", "fixed_years", "constrained", "remembers")]
+    [
+        (name, np.int64)
+        for name in (
+            *("returns", "cuts_catch", "interval", "management_lag", "fixed_years"),
+            *("constrained", "remembers", "suspend_of"),
+        )
+    ]
     + [(name, np.float64) for name in ("most", "least", "suspend_below", "floor", "ceiling", "initial_advice")],
     align=True,
 )
@@ -37,12 +43,7 @@ class RuleBatch:
         """A constraint that a rule does not set comes from `defaults`."""
         shares = [rule.parameters() for rule in rules]
         rows = {name: i for i, name in enumerate(dict.fromkeys([*KNOWN, *(x.of for own in shares for x in own)]))}
-        inherited = defaults.model_fields_set & set(Constraints.model_fields)
-        if inherited:
-            rules = [
-                rule.model_copy(update={key: getattr(defaults, key) for key in inherited - rule.model_fields_set})
-                for rule in rules
-            ]
+        rules = [rule.under(defaults) for rule in rules]
         return cls(
             list(labels),
             [rule.function() for rule in rules],
@@ -81,6 +82,8 @@ def _limits(rule: Rule) -> tuple[float, ...]:
     ceiling = np.inf if rule.ceiling is None else rule.ceiling
     constrained = (most, least, rule.floor, ceiling) != (np.inf, 0, 0, np.inf)
     timing = (rule.interval, rule.management_lag, len(rule.fixed_catches))
-    bounds = (most, least, rule.suspend_below, rule.floor, ceiling)
+    suspension = rule.suspension()
+    bounds = (KNOWN.index(suspension.of), most, least, suspension.value, rule.floor, ceiling)
     initial = np.nan if rule.initial_advice is None else rule.initial_advice
-    return (get_args(Returns).index(rule.returns), *timing, constrained, rule.uses_history, *bounds, initial)
+    returns = (get_args(Returns).index(rule.returns), rule.cuts_catch)
+    return (*returns, *timing, constrained, rule.uses_history, *bounds, initial)

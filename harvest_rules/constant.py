@@ -15,6 +15,10 @@ class ConstantF(TargetF):
     def parameters(self) -> list[Share]:
         return [self.target()]
 
+    @property
+    def uses_survey(self) -> bool:
+        return False
+
     @staticmethod
     def advise(seen: Rows, known: Rows, parameters: Scalars, depth: int, year: int) -> None:
         known[ADVICE] = scaled(parameters, 0, known)
@@ -39,6 +43,10 @@ class ConstantCatch(CatchRule):
 
     def parameters(self) -> list[Share]:
         return [Share(self.catch or 0) if self.catch_msy is None else Share(self.catch_msy, "msy")]
+
+    @property
+    def uses_survey(self) -> bool:
+        return False
 
     advise: ClassVar[Any] = staticmethod(ConstantF.advise)
 

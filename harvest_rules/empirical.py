@@ -43,7 +43,7 @@ class IndexRule(CatchRule):
 
 
 class IndexSlope(IndexRule):
-    """catch = last advice x (1 + gain x slope of the log index)"""
+    """catch = last advice x (1 + gain x slope of the log index over so many years), with gain_down in a fall"""
 
     years: int = Field(5, ge=2, le=LIMITS["years"], description="Years in the regression.")
     gain: float = Field(1, ge=0, description="Response to the slope.")
@@ -64,7 +64,7 @@ class IndexSlope(IndexRule):
 
 
 class IndexTarget(IndexRule):
-    """catch = last advice x (1 + gain x (recent index / target - 1))"""
+    """catch = last advice x (1 + gain x (mean index of the last years / target - 1))"""
 
     target: float = Field(1, gt=0, description="The index to steer to.")
     relative_to: Literal["index_mean", "absolute"] = Field(
@@ -85,7 +85,7 @@ class IndexTarget(IndexRule):
 
 
 class TwoOverThree(IndexRule):
-    """catch = last advice x mean of the last two indices / mean of the three before"""
+    """catch = last advice x multiplier x mean of the last two indices / mean of the three before"""
 
     multiplier: float = Field(1, ge=0, description="A precautionary factor on each advice.")
 

@@ -4,16 +4,24 @@ from typing import Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
+from harvest_rules.escapement import ramped_catch, ramped_f
 from harvest_rules.rule import ControlPoints, Returns, Share, TargetF
-from harvest_rules.view import ADVICE, SSB, catch_at, number, scaled
+from harvest_rules.view import ADVICE, CATCH_SHARE, SSB, number, on_escapement, scaled
 from mse_base.jit import inline
-from mse_base.lanes import Lanes, Rows, Scalars, maximum, minimum, where
-from mse_base.vector_math import TINY
+from mse_base.lanes import Lanes, Rows, Scalars, maximum, minimum, spread, where
+from mse_base.vector_math import TINY, log
 
 
 @inline
 def _ramp(ssb: Lanes, limit: Lanes, trigger: Lanes) -> Lanes:
     return where(ssb >= trigger, 1.0, maximum(ssb - limit, 0.0) / (trigger - limit + TINY))
+
+
+@inline
+def _ramped(seen: Rows, known: Rows, target: Lanes, limit: Lanes, trigger: Lanes) -> Lanes:
+    if on_escapement(known):
+        return ramped_f(seen[SSB], target, limit, trigger)
+    return target * _ramp(seen[SSB], limit, trigger)
 
 
 class HockeyStick(ControlPoints):
@@ -31,12 +39,12 @@ class HockeyStick(ControlPoints):
 
     @staticmethod
     def advise(seen: Rows, known: Rows, parameters: Scalars, depth: int, year: int) -> None:
-        share = _ramp(seen[SSB], scaled(parameters, 1, known), scaled(parameters, 2, known))
-        known[ADVICE] = scaled(parameters, 0, known) * share
+        limit, trigger = scaled(parameters, 1, known), scaled(parameters, 2, known)
+        known[ADVICE] = _ramped(seen, known, scaled(parameters, 0, known), limit, trigger)
 
 
 class Precautionary(HockeyStick):
-    """Canada's precautionary approach: `hockey_stick` from 0.4 to 0.8 SSBmsy, up to Fmsy"""
+    """Canada's precautionary approach: F rises from 0 at the limit (0.4 SSBmsy) to Fmsy at the trigger (0.8)"""
 
     limit: float = Field(0.4, ge=0, description="Limit reference point.")
     trigger: float = Field(0.8, ge=0, description="Upper stock reference.")
@@ -46,7 +54,7 @@ class Precautionary(HockeyStick):
 
 
 class FortyTen(HockeyStick):
-    """The Pacific Council's 40-10: the catch at the target F is cut from 40% of SSB0, to nothing at 10%"""
+    """The Pacific Council's 40-10: the catch, or by ramp F, is cut from the trigger (40% of SSB0) to 0 at the limit"""
 
     limit: float = Field(0.1, ge=0, description="SSB at and below which there is no catch.")
     trigger: float = Field(0.4, ge=0, description="SSB below which the cut starts.")
@@ -60,23 +68,29 @@ class FortyTen(HockeyStick):
     def returns(self) -> Returns:
         return self.ramp
 
+    @property
+    def cuts_catch(self) -> bool:
+        return self.ramp == "catch"
+
     def parameters(self) -> list[Share]:
-        return [*super().parameters(), Share(self.ramp == "catch")]
+        return [*super().parameters(), Share(self.cuts_catch)]
 
     @staticmethod
     def advise(seen: Rows, known: Rows, parameters: Scalars, depth: int, year: int) -> None:
-        ssb, target, trigger = seen[SSB], scaled(parameters, 0, known), scaled(parameters, 2, known)
-        share = _ramp(ssb, scaled(parameters, 1, known), trigger)
-        if number(parameters, 3):
-            # The line runs from no catch at the limit to the target's catch at the trigger.
-            multiplier = where(ssb >= trigger, 1.0, share * trigger / (ssb + TINY))
-            known[ADVICE] = catch_at(target, seen, known) * multiplier
+        ssb, target = seen[SSB], scaled(parameters, 0, known)
+        limit, trigger = scaled(parameters, 1, known), scaled(parameters, 2, known)
+        known[ADVICE] = target
+        if not number(parameters, 3):
+            known[ADVICE] = _ramped(seen, known, target, limit, trigger)
+        elif on_escapement(known):
+            known[CATCH_SHARE] = ramped_catch(ssb, target, limit, trigger)
         else:
-            known[ADVICE] = target * share
+            # The line runs from no catch at the limit to the target's catch at the trigger.
+            known[CATCH_SHARE] = where(ssb >= trigger, 1.0, _ramp(ssb, limit, trigger) * trigger / (ssb + TINY))
 
 
 class Ices(ControlPoints):
-    """The ICES advice rule: F = target x min(1, SSB / btrigger), with a choice below blim"""
+    """The ICES advice rule: F = target x min(1, SSB / btrigger); below blim, as below_blim says"""
 
     btrigger: float = Field(ge=0, description="SSB below which F is cut in proportion.")
     blim: float = Field(0, ge=0, description="SSB below which `below_blim` applies.")
@@ -97,14 +111,20 @@ class Ices(ControlPoints):
 
     @staticmethod
     def advise(seen: Rows, known: Rows, parameters: Scalars, depth: int, year: int) -> None:
-        ssb = maximum(seen[SSB], scaled(parameters, 3, known))
-        share = minimum((ssb + TINY) / (scaled(parameters, 1, known) + TINY), 1.0)
-        open_ = (ssb > 0.0) & (ssb >= scaled(parameters, 2, known))
-        known[ADVICE] = where(open_, scaled(parameters, 0, known) * share, 0.0)
+        target, btrigger = scaled(parameters, 0, known), scaled(parameters, 1, known)
+        closed, held = scaled(parameters, 2, known), scaled(parameters, 3, known)
+        ssb = maximum(seen[SSB], held)
+        if on_escapement(known):
+            f = maximum(ramped_f(seen[SSB], target, spread(0.0), btrigger), target * held / (btrigger + TINY))
+            if number(parameters, 2):
+                f = minimum(f, log(ssb / (closed + TINY)))
+        else:
+            f = target * minimum((ssb + TINY) / (btrigger + TINY), 1.0)
+        known[ADVICE] = where((ssb > 0.0) & (ssb >= closed), maximum(f, 0.0), 0.0)
 
 
 class Tier3(TargetF):
-    """The North Pacific's tier 3: F = F40% x (SSB / B40% - 0.05) / 0.95, held between 0 and F40%"""
+    """The North Pacific's tier 3: F = target x (SSB / B at spr - alpha) / (1 - alpha), from 0 to the target"""
 
     spr: float = Field(0.4, gt=0, le=1, description="The spawning potential ratio behind both F40% and B40%.")
     alpha: float = Field(0.05, ge=0, lt=1, description="SSB / B40% at and below which F is 0.")

@@ -15,6 +15,10 @@ from mse_base.schema import Settings
 Returns = Literal["catch", "f", "rate"]
 """A rule advises a catch, a fishing mortality, or a harvest rate."""
 
+NO_SHARE = 5
+"""From here up, a number is no plausible multiple of a reference point."""
+_SUSPENDING = {"suspend_below", "suspend_below_ssb"}
+
 
 class Share(NamedTuple):
     """A parameter that is so many times a reference point."""
@@ -31,6 +35,7 @@ class Constraints(Settings):
     max_increase: float | None = Field(None, ge=0, description="Largest rise from the last advice, as a share of it.")
     max_decrease: float | None = Field(None, ge=0, le=1, description="Largest fall, likewise.")
     suspend_below: float = Field(0, ge=0, description="Estimated SSB / SSBmsy below which those two do not apply.")
+    suspend_below_ssb: float | None = Field(None, ge=0, description="That level in the stock's units, instead.")
     floor: float = Field(0, ge=0, description="Least advice.")
     ceiling: float | None = Field(None, ge=0, description="Greatest advice.")
     fixed_catches: list[NonNegativeFloat] = Field([], description="Catches already set for the first years.")
@@ -39,9 +44,11 @@ class Constraints(Settings):
     )
 
     @model_validator(mode="after")
-    def _floor_below_ceiling(self) -> Self:
+    def _consistent(self) -> Self:
         if self.ceiling is not None and self.floor > self.ceiling:
             raise ValueError(f"floor ({self.floor:g}) is above ceiling ({self.ceiling:g}). Lower it.")
+        if self.suspend_below and self.suspend_below_ssb is not None:
+            raise ValueError("give either suspend_below or suspend_below_ssb.")
         return self
 
 
@@ -53,8 +60,34 @@ class Rule(Constraints):
         return "f"
 
     @property
+    def cuts_catch(self) -> bool:
+        """Whether its catch is a share of the catch at some F."""
+        return False
+
+    @property
+    def uses_survey(self) -> bool:
+        return True
+
+    @property
     def uses_history(self) -> bool:
         return False
+
+    @classmethod
+    def formula(cls) -> str:
+        return ". ".join(" ".join(part.split()) for part in (cls.__doc__ or "").split("\n\n"))
+
+    def under(self, defaults: Constraints) -> Self:
+        """With the constraints that it does not set itself."""
+        own = self.model_fields_set | (_SUSPENDING if self.model_fields_set & _SUSPENDING else set())
+        inherited = (defaults.model_fields_set & set(Constraints.model_fields)) - own
+        return self.model_copy(update={key: getattr(defaults, key) for key in inherited}) if inherited else self
+
+    def suspension(self) -> Share:
+        """The stock size below which change limits are lifted."""
+        if self.suspend_below_ssb is not None:
+            return Share(self.suspend_below_ssb)
+        absolute = getattr(self, "relative_to", "") == "absolute" and self.suspend_below >= NO_SHARE
+        return Share(self.suspend_below, "one" if absolute else "ssbmsy")
 
     def parameters(self) -> list[Share]:
         raise NotImplementedError

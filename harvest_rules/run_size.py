@@ -18,7 +18,10 @@ class RateRule(Rule):
 
 
 class EscapementGoal(RateRule):
-    """rate = (run - goal) / run, held between min_rate and max_rate"""
+    """rate = (run - goal) / run, held between min_rate and max_rate
+
+    With an upper_goal, what is left is escapement_share x run, held between goal and upper_goal
+    """
 
     goal: float | None = Field(None, ge=0, description="Spawners to leave, in the stock's units.")
     goal_smsy: float | None = Field(None, ge=0, description="The goal as a multiple of Smsy.")
@@ -49,7 +52,7 @@ class EscapementGoal(RateRule):
 
 
 class Tiered(RateRule):
-    """rate = that of the band in which the run falls"""
+    """rate = the one of rates for the band of up_to in which the run falls"""
 
     up_to: list[NonNegativeFloat] = Field(description="The top of each band but the last; a band includes its top.")
     rates: list[Annotated[float, Field(ge=0, le=1)]] = Field(

@@ -25,15 +25,19 @@ def _advise(rule: Any, seen: Array, known: Array, parameters: Array, year: int) 
 
 
 def advice_for(rule: RuleBatch, ssb: Array, abundance: Array, known: Mapping[str, float], year: int = 0) -> Array:
-    """The batch's first rule's own advice, before constraints, for histories [year, case] of its estimates."""
+    """The batch's first rule's own advice, before constraints, for histories [year, case] of its estimates.
+
+    There is no stock here, so the catch at an F is taken as abundance x (1 - e^-F).
+    """
     lanes = np.arange(padded(ssb.shape[1])) % ssb.shape[1]
     record = np.zeros((len(ssb), view.SERIES, len(lanes)))
     record[:, view.SSB] = ssb[:, lanes]
     record[:, view.ABUNDANCE] = record[:, view.INDEX] = abundance[:, lanes]
-    points = np.array([{"one": 1.0, "landed_per_f": 1.0, **known}.get(name, 0.0) for name in rule.points])
+    points = np.array([{"one": 1.0, **known}.get(name, 0.0) for name in rule.points])
     seen, rows = to_blocks(record), to_blocks(np.outer(points, np.ones(len(lanes))))
     if is_numpy_rule(rule.functions[0]):
         ask_numpy_rule(rule, seen, rows, year)
     else:
         _advise(compile_function(rule.functions[0]), seen, rows, rule.parameters, year)
-    return from_blocks(rows)[view.ADVICE, : ssb.shape[1]]
+    advice, share = from_blocks(rows)[[view.ADVICE, view.CATCH_SHARE], : ssb.shape[1]]
+    return abundance[-1] * -np.expm1(-advice) * share if rule.limits["cuts_catch"][0] else advice

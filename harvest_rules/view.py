@@ -7,16 +7,20 @@ estimate as it stood two years ago. `known` holds the last advice and the refere
 from numba import types
 
 from mse_base.jit import inline
-from mse_base.lanes import ROWS, SCALARS, Lanes, Rows, Scalars, maximum
-from mse_base.vector_math import decay
+from mse_base.lanes import ROWS, SCALARS, Lanes, Rows, Scalars, skip
 
 # Rows of a year in `seen`. An assessment may correct SSB and ABUNDANCE; INDEX stays as surveyed. CATCH is the
 # year before's. SPAWNERS and RECRUITS are those of the latest salmon brood whose returns are complete.
 SSB, ABUNDANCE, INDEX, CATCH, SPAWNERS, RECRUITS = range(SERIES := 6)
 
-# Rows of `known`. Further reference points that a rule asks for follow these.
-KNOWN = ("advice", "last_advice", "one", "index_mean", "release_f", "landed_per_f", "fmsy", "ssbmsy", "ssb0", "msy")
-ADVICE, LAST_ADVICE, ONE, INDEX_MEAN, RELEASE_F, LANDED_PER_F, FMSY, SSBMSY, SSB0, MSY = range(len(KNOWN))
+# Rows of `known`. A rule that cuts the catch at an F gives that F as ADVICE, and sets CATCH_SHARE. ON_ESCAPEMENT is 1
+# where SSB is a run that has yet to be fished. Further reference points that a rule asks for follow these.
+KNOWN = (
+    *("advice", "catch_share", "last_advice", "one", "index_mean", "on_escapement", "release_f", "landed_per_f"),
+    *("fmsy", "ssbmsy", "ssb0", "msy"),
+)
+ADVICE, CATCH_SHARE, LAST_ADVICE, ONE, INDEX_MEAN, ON_ESCAPEMENT, RELEASE_F, LANDED_PER_F = range(8)
+FMSY, SSBMSY, SSB0, MSY = range(8, len(KNOWN))
 
 RULE = types.void(ROWS, ROWS, SCALARS, types.intp, types.intp)
 """rule(seen, known, parameters, depth, calendar year)"""
@@ -31,9 +35,8 @@ def past(seen: Rows, series: int, years_ago: int, depth: int) -> Lanes:
 
 
 @inline
-def catch_at(f: Lanes, seen: Rows, known: Rows) -> Lanes:
-    """The quota that stands for an F. Under catch and release, part of F lands nothing."""
-    return seen[ABUNDANCE] * decay(maximum(f - known[RELEASE_F], 0.0) * known[LANDED_PER_F])[1]
+def on_escapement(known: Rows) -> bool:
+    return skip(known + ON_ESCAPEMENT, 0)[0] > 0
 
 
 @inline

@@ -172,6 +172,7 @@ where = _function(LANES_TYPE, ir.IRBuilder.select, 3)
 minimum = _function(LANES_TYPE, lambda builder, a, b: builder.select(builder.fcmp_ordered("<", b, a), b, a), 2)
 maximum = _function(LANES_TYPE, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", b, a), b, a), 2)
 fma = _function(LANES_TYPE, lambda builder, a, b, c: _llvm(builder, "fmuladd", a, b, c), 3)
+sqrt = _function(LANES_TYPE, lambda builder, x: _llvm(builder, "sqrt", x))
 total = _function(types.float64, _total)
 count = _function(types.int64, _count)
 
@@ -204,6 +205,8 @@ scalars_of = _pointer(SCALARS)
 """`array[index]` as Scalars."""
 skip = _recast(SCALARS)
 """Scalars that start so many numbers into Rows or other Scalars."""
+as_rows = _recast(ROWS)
+"""The reverse."""
 
 lane_buffer = _function(ROWS, lambda b: b.bitcast(cgutils.alloca_once(b, _FLOATS), _DOUBLE.as_pointer()), 0)
 """One row on the stack."""

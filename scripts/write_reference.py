@@ -122,7 +122,7 @@ def rules_page() -> list[str]:
         own = keys(kind, TargetF if aimed else Constraints)
         page += [
             f"## `{name}`",
-            f"{kind.__doc__}." + " It takes a [target F](#target-f)." * aimed,
+            f"{kind.formula()}." + " It takes a [target F](#target-f)." * aimed,
             *[own] * (own != "None."),
         ]
         page.append(

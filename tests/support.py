@@ -36,6 +36,7 @@ MODELS = {
 }
 SALMON = ("steelhead", "chinook", "sockeye")
 ONE_OF_EACH = [name for name in MODELS if name not in ("walleye ricker", "chinook")]
+AGED = [name for name in ONE_OF_EACH if name not in SALMON]
 every_model = pytest.mark.parametrize("model", ONE_OF_EACH)
 
 FMSY = {"type": "constant_f", "f_fmsy": 1.0}

@@ -9,7 +9,7 @@ from harvest_rules.view import ASSESSMENT
 from mse_base.jit import compiled
 from mse_base.lanes import Rows, Scalars
 
-MEMORY_ROWS = ricker.MEMORY_ROWS
+MEMORY_ROWS = max(ricker.MEMORY_ROWS, biomass.MEMORY_ROWS)
 """The most that any of them keeps from year to year."""
 
 
@@ -17,7 +17,14 @@ def _none(seen: Rows, known: Rows, memory: Rows, settings: Scalars, depth: int, 
     """The survey is taken as it stands."""
 
 
-_ASSESSMENTS = {"none": _none, "biomass": biomass.assess, "ricker": ricker.assess, "ricker_kalman": ricker.assess}
+# The shortcut needs the family's own step, so the loop runs it.
+_ASSESSMENTS = {
+    "none": _none,
+    "shortcut": _none,
+    "biomass": biomass.assess,
+    "ricker": ricker.assess,
+    "ricker_kalman": ricker.assess,
+}
 
 
 def compile_assessment(name: str) -> Any:

@@ -1,6 +1,7 @@
 """Questions that need each draw's own outcome. A few rules are run again for them, on the same futures."""
 
 import json
+import logging
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -11,15 +12,18 @@ import xarray as xr
 
 from mse.analysis.choosing import read_metric
 from mse.loop.projection import Projected, run_rules
+from mse.results.errors import pooled_error
 from mse.scenario.case import Case
 from mse.scenario.expanded import NamedRule, Scenario
 from mse.scenario.file import ScenarioLike, expand, load_scenario
 from mse.scenario.metrics import DRAW_METRICS
+from mse_base import __version__
 from mse_base.blocks import Array
 from mse_base.errors import InputError
 from operating_models.dynamics.equilibrium import over
 from operating_models.fitting.diagnostics import elements
 
+log = logging.getLogger("mse")
 _BINS = 10
 
 
@@ -33,6 +37,10 @@ def _scenario(given: ScenarioLike | xr.DataTree, *labels: str) -> Scenario:
     source, rules = json.loads(given.attrs["source"]), given["metrics"]["rule_type"]
     if set(labels) & set(rules.rule.values[rules == "python"]):
         raise InputError("That rule is in Python, and results never run code. Pass the scenario file instead.")
+    if given.attrs["version"] != __version__:
+        log.warning(
+            "These results are fishmse %s's. Rules are run again by this one, and may differ.", given.attrs["version"]
+        )
     built_in = [rule for rule in source["tables"]["rule"] if rule["type"] != "python"]
     scenario = expand(source["tables"] | {"rule": built_in}, Path(source["path"]), may_fit=True)
     if not scenario.hashes.items() <= json.loads(given.attrs["input_hashes"]).items():
@@ -49,12 +57,14 @@ def paired_difference(
     """
     loaded = _scenario(scenario, first, second)
     rules, run = [loaded.rule_named(first), loaded.rule_named(second)], loaded.run
-    outcomes = [(case.weight, rerun(loaded, case, rules).by_draw) for case in loaded.pool(pool)]
-    rows = {}
+    outcomes = [(case, rerun(loaded, case, rules).by_draw) for case in loaded.pool(pool)]
+    rows: dict[tuple[str, str], list[float]] = {}
     for name in DRAW_METRICS:
-        gaps = np.sum([weight * (own[name][0] - own[name][1]) for weight, own in outcomes], axis=0)
-        for period, gap in zip(run.periods, gaps, strict=True):
-            rows[name, period] = (gap.mean(), gap.std(ddof=1) / np.sqrt(run.draws))
+        gaps = [
+            (loaded.posteriors[x.model.digest].size, x.weight * (own[name][0] - own[name][1])) for x, own in outcomes
+        ]
+        means = np.sum([gap.mean(axis=-1) for _, gap in gaps], axis=0)
+        rows |= {(name, period): both for period, *both in zip(run.periods, means, pooled_error(gaps), strict=True)}
     table = pd.DataFrame(
         rows.values(), pd.MultiIndex.from_tuples(rows, names=["metric", "period"]), ["difference", "se"]
     )

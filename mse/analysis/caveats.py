@@ -5,23 +5,58 @@ import json
 import numpy as np
 import xarray as xr
 
+from mse.results.pooling import pooled_yearly, pools
 from mse.scenario.expanded import Scenario
 
 FEW_DRAWS = 500
-_MOST_NAMED = 50
+_YEARLY_FORM = {"risk2": "p_below_limit", "risk3": "p_below_limit", "p_rebuilt": "p_rebuilt"}
+_MOST_NAMED, _MOST_POOLS, _MOST_RULES = 50, 6, 200
+_NOTABLE_BIAS = 0.05
 
 
 def _assessment_biases(scenario: Scenario, metrics: xr.Dataset) -> list[str]:
     found = []
     for i, case in list(enumerate(scenario.cases))[:_MOST_NAMED]:
         if (name := case.management.assessment) != "none":
-            estimated = (
-                {"bias_ssb": "stock size"} if name == "biomass" else {"bias_fmsy": "Fmsy", "bias_ssbmsy": "Smsy"}
-            )
+            refits = name.startswith("ricker")
+            estimated = {"bias_fmsy": "Fmsy", "bias_ssbmsy": "Smsy"} if refits else {"bias_ssb": "stock size"}
             spans = {label: metrics[key][i].dropna("rule") for key, label in estimated.items()}
             sizes = [f"{label} by {x.min():+.0%} to {x.max():+.0%}" for label, x in spans.items() if x.size]
-            if sizes:
+            if sizes and (name != "shortcut" or abs(spans["stock size"]).max() >= _NOTABLE_BIAS):
                 found.append(f"{case.label}: over the rules, the `{name}` assessment misjudges {' and '.join(sizes)}.")
+    return found
+
+
+def _set_by_the_start(scenario: Scenario, results: xr.DataTree) -> list[str]:
+    """Metrics that are settled in the years before any rule's advice can move the stock."""
+    run, found = scenario.run, []
+    judged = dict.fromkeys([("risk3", "all"), *((x.metric, x.period) for x in run.performance.objectives)])
+    rules = np.unique(np.linspace(0, len(scenario.rules) - 1, _MOST_RULES).astype(int))
+    for pool, members in list(pools(results).items())[:_MOST_POOLS]:
+        case, yearly = scenario.cases[members[0]], pooled_yearly(results, pool, rules)
+        limits, weights = scenario.batch(case).limits[rules], [scenario.cases[i].weight for i in members]
+        idle, model = np.maximum(limits["fixed_years"], limits["management_lag"]).min(), scenario.world(case).model
+        # SSB is counted before the year's catch. Salmon spawn after it, but their first runs are already at sea, which
+        # shows where the safest rules tie.
+        ties, why = 1, "before any rule can affect the stock"
+        if model.brood_span and not idle:
+            idle, ties, why = int(model.posterior.draws.age[0]), 2, "from broods that are already at sea"
+        idle += not model.brood_span
+        for metric, period in judged:
+            first, last = run.periods[period]
+            if metric not in _YEARLY_FORM or first > idle:
+                continue
+            early = yearly[_YEARLY_FORM[metric]].to_numpy()[:, first - 1 : min(idle, last)].max(axis=1).min()
+            whole = yearly.p_below_limit.to_numpy()[:, first - 1 : last].max(axis=1)
+            if metric != "risk3":
+                whole = np.dot(weights, results["metrics"].dataset[metric].sel(period=period)[members, rules])
+            if early >= 0.005 and (settled := early >= 0.95 * whole).sum() >= ties:
+                found.append(
+                    f"{pool}: the start decides {f'{metric}@{period}'.removesuffix('@all')} for "
+                    f"{'every rule' if settled.all() else 'some rules'}. It is {early:.1%} by "
+                    f"{case.first_year + min(idle, last) - 1}, {why}. "
+                    f"Compare rules over a period that starts after year {idle}."
+                )
     return found
 
 
@@ -58,7 +93,7 @@ def run_caveats(scenario: Scenario, results: xr.DataTree) -> list[str]:
     wild = (metrics.mean_yield_se > 10 / np.sqrt(draws) * metrics.mean_yield).any("rule").to_numpy()
     for name in dict.fromkeys(case.name for case, own in zip(scenario.cases, wild, strict=True) if own):
         caveats.append(f"{name}: a few extreme draws dominate mean yield under some rules. Go by the probabilities.")
-    caveats += _assessment_biases(scenario, metrics)
+    caveats += _assessment_biases(scenario, metrics) + _set_by_the_start(scenario, results)
     if draws < FEW_DRAWS:
         caveats.append(
             f"Too few draws: with {draws}, a risk near 5% is known only to within {2 * np.sqrt(0.0475 / draws):.1%}. "

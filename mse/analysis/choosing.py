@@ -55,19 +55,21 @@ def on_frontier(first: Array, second: Array) -> NDArray[np.bool_]:
 
 
 def decision_table(
-    results: xr.DataTree, objectives: Sequence[str] | None = None, gain: str = "mean_yield", risk: str = "risk3"
+    results: xr.DataTree, objectives: Sequence[str] | None = None, gain: str = "mean_yield", risk: str | None = None
 ) -> pd.DataFrame:
     """One row for each pool and rule: its gain and risk, each objective's verdict, and three summaries.
 
     `meets_objectives`: all of them, over the weighted reference set. They are the scenario's, or texts such as
     `risk3<=0.05`. `on_frontier`: no other rule is better on both gain and risk. `regret`: the most gain that the rule
     gives up against the best rule, in any one of the pool's models, robustness models included.
+    By default `risk` is the first that a scenario's objective caps, over that objective's period, or else `risk3`.
     """
     run, metrics, each = run_settings(results), pooled(results), results["metrics"].to_dataset()
     bounds = run.performance.objectives if objectives is None else [read_objective(x, run.periods) for x in objectives]
-    gains, safety, by_model = goodness(metrics, gain), goodness(metrics, risk), goodness(each, gain)
+    main = risk or "@".join(run.performance.main_risk).removesuffix("@all")
+    gains, safety, by_model = goodness(metrics, gain), goodness(metrics, main), goodness(each, gain)
     columns: dict[str, np.ndarray] = {}
-    for text in (gain, risk):
+    for text in (gain, risk or "risk3", main):
         metric, period, *_ = read_metric(text, run.periods)
         columns[text] = metrics[metric].sel(period=period).to_numpy()
     verdicts = {str(x): x.met(metrics[x.metric].sel(period=x.period).to_numpy()) for x in bounds}

@@ -16,11 +16,11 @@ import numpy as np
 import xarray as xr
 
 from harvest_rules.shape import advice_for
-from harvest_rules.view import KNOWN
 from mse.analysis.by_draw import drivers, parameter_ranks, rerun
 from mse.analysis.choosing import decision_table
 from mse.loop.projection import Projected
-from mse.results.cubes import described, with_errors
+from mse.results.cubes import Cubes, described, with_errors
+from mse.results.errors import pooled_error
 from mse.scenario.case import Case
 from mse.scenario.expanded import NamedRule, Scenario
 from mse.scenario.metrics import METRICS, TRAJECTORIES, Variable
@@ -39,7 +39,7 @@ def choose_rules(scenario: Scenario, results: xr.DataTree, pools: list[str]) -> 
     """The best that meet the objectives, then unswept rules, then rules spread along the frontier."""
     if len(scenario.rules) <= MOST_RULES:
         return list(range(len(scenario.rules)))
-    table = decision_table(results, risk=scenario.run.performance.main_risk)
+    table = decision_table(results)
     best: list[int] = []
     frontier: list[int] = []
     for pool in pools[:4]:
@@ -63,7 +63,8 @@ def describe_shortlist(scenario: Scenario, results: xr.DataTree) -> dict[str, xr
     draws = min(scenario.run.draws, max(MOST_DRAW_YEARS // scenario.run.years, 200))
     few = replace(scenario, run=scenario.run.model_copy(update={"draws": draws}))
 
-    fans, histories, ranked, outcomes = [], [], [], dict.fromkeys(pools, 0.0)
+    fans, histories, ranked = [], [], []
+    outcomes: dict[str, list[tuple[int, Array]]] = {pool: [] for pool in pools}
     mixes = {pool: _Mix() for pool in pools}
     for case in cases:
         projected, past = rerun(few, case, rules, SERIES), _past(few, case)
@@ -72,9 +73,8 @@ def describe_shortlist(scenario: Scenario, results: xr.DataTree) -> dict[str, xr
         ranked.append(_drivers(few, case, projected))
         if case.weight:
             mixes[case.pool].add(case.weight / weights[case.pool], projected.trajectories, past, case.first_year)
-            outcomes[case.pool] += (
-                np.stack([projected.by_draw[name] for name in PAIRED]) * case.weight / weights[case.pool]
-            )  # type: ignore[assignment]
+            each = np.stack([projected.by_draw[name] for name in PAIRED]) * case.weight / weights[case.pool]
+            outcomes[case.pool].append((scenario.posteriors[case.model.digest].size, each))
 
     labels = {"scenario": [case.label for case in cases], "pool": pools, "rule": [rule.label for rule in rules]}
     labels |= {"other": labels["rule"], "period": list(scenario.run.periods)}
@@ -86,10 +86,10 @@ def describe_shortlist(scenario: Scenario, results: xr.DataTree) -> dict[str, xr
     if pools:
         nodes["pooled_fans"] = _along("pool", [mix.fans() for mix in mixes.values()])
         nodes["pooled_history"] = _along("pool", [mix.history() for mix in mixes.values()])
-        nodes["paired"] = _along("pool", [_paired(np.asarray(outcomes[pool]), scenario.run.draws) for pool in pools])
+        nodes["paired"] = _along("pool", [_paired(outcomes[pool], scenario.run.draws) for pool in pools])
         nodes["shapes"] = _along("pool", [_shapes(scenario, scenario.pool(pool)[0], rules) for pool in pools])
     units = results["yearly"]["mean_ssb"].attrs["units"]
-    return {
+    return {"beliefs": Cubes(scenario).beliefs()} | {
         f"shortlist/{name}": _labelled(node, labels, units).assign_attrs(draws=draws) for name, node in nodes.items()
     }
 
@@ -186,10 +186,15 @@ def _drivers(scenario: Scenario, case: Case, projected: Projected) -> xr.Dataset
     return xr.Dataset({name: (("rule", "rank"), values) for name, values in columns.items()})
 
 
-def _paired(outcomes: Array, draws: int) -> xr.Dataset:
-    """From outcomes[metric, rule, period, draw], scaled to the error that all the run's draws have."""
-    spread = np.stack([(outcomes[:, [i]] - outcomes).std(axis=-1) for i in range(outcomes.shape[1])], axis=1)
-    errors = spread * np.sqrt(outcomes.shape[-1] / (outcomes.shape[-1] - 1 or np.nan) / draws)
+def _paired(outcomes: list[tuple[int, Array]], draws: int) -> xr.Dataset:
+    """From each model's posterior size and weighted outcomes[metric, rule, period, draw].
+
+    They may be of fewer draws than the run's, whose further ones count as far as they are new posterior draws.
+    """
+    _, rules, _, used = outcomes[0][1].shape
+    errors = np.stack([pooled_error((size, x[:, [i]] - x) for size, x in outcomes) for i in range(rules)], axis=1)
+    distinct = min(size if size > 1 else draws for size, _ in outcomes)
+    errors *= np.sqrt(min(used, distinct) / min(draws, distinct))
     return xr.Dataset(
         {f"{name}_se": (("rule", "other", "period"), own) for name, own in zip(PAIRED, errors, strict=True)}
     )
@@ -198,14 +203,10 @@ def _paired(outcomes: Array, draws: int) -> xr.Dataset:
 def _shapes(scenario: Scenario, case: Case, rules: list[NamedRule]) -> xr.Dataset:
     """Each rule's response to this year's estimate, with earlier years and the last advice as they last were."""
     world, batch = scenario.world(case), replace(scenario, rules=rules).batch(case)
-    past, known = world.model.history, world.believed.medians(batch.points[len(KNOWN) :])
+    past, known = world.model.history, world.beliefs | {"on_escapement": world.on_escapement}
     sizes = past.abundance if world.model.brood_span else past.ssb
     size, abundance = np.median(sizes[-1]), np.median(past.abundance[-1])
-    known = (
-        known
-        | world.believed.releases
-        | {"last_advice": np.median(past.catch[-1]), "index_mean": np.median(past.abundance.mean(axis=0))}
-    )
+    known = known | {"last_advice": np.median(past.catch[-1]), "index_mean": np.median(past.abundance.mean(axis=0))}
     grid = np.linspace(0.002, 1, _POINTS) * max(known["ssb0"], 2 * known["ssbmsy"], np.median(sizes.max(axis=0)))
     record = np.stack([np.full(_POINTS, size), grid])
     exploitable = record * abundance / size

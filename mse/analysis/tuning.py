@@ -11,10 +11,13 @@ from harvest_rules.batch import RuleBatch
 from harvest_rules.constant import ConstantCatch
 from harvest_rules.registry import RULES
 from harvest_rules.rule import Constraints, Rule
+from harvest_rules.view import KNOWN
 from mse.analysis.choosing import read_metric, read_objective
+from mse.analysis.confirming import check_condition, unguarded_harm
 from mse.loop.inputs import make_inputs
 from mse.loop.projection import chunks, run_rules
 from mse.results.pooling import pool_metrics
+from mse.scenario.beliefs import with_beliefs
 from mse.scenario.caveats import model_caveats
 from mse.scenario.expanded import Scenario
 from mse.scenario.file import ScenarioLike, load_scenario
@@ -38,11 +41,13 @@ class Tuned:
     parameters: dict[str, float]
     met: bool
     confirmed: bool
-    """Whether, on fresh noise, every condition holds to within twice the Monte Carlo error of the comparison."""
+    """Whether every condition holds on fresh noise, with draws enough to tell."""
     table: pd.DataFrame
     """For each condition and the gain: `value`, its `se`, `fresh` on other noise, and `no_fishing`."""
     warnings: list[str]
-    """Those of the operating models, which the answer inherits."""
+    """Those of the scenario, which the answer inherits, and its own."""
+    draws_needed: int | None = None
+    """Where there were too few to tell."""
 
 
 class _Trial:
@@ -50,13 +55,16 @@ class _Trial:
 
     def __init__(self, scenario: Scenario, pool: str | None) -> None:
         self.scenario, self.cases = scenario, scenario.pool(pool)
+        self.cases_in_pool = [case for case in scenario.cases if case.pool == self.cases[0].pool]
         self._futures: dict[Any, Any] = {}
 
     def __call__(self, rules: Sequence[Rule], constrained: bool = True) -> Callable[[str, str], Array]:
         run, results = self.scenario.run, []
         for i, case in enumerate(self.cases):
-            world = self.scenario.world(case)
             batch = RuleBatch.of(["tuned"] * len(rules), rules, case.management if constrained else Constraints())
+            if not case.beliefs.keys() >= set(named := batch.points[len(KNOWN) :]):  # as when `spr` is tuned
+                case = with_beliefs(self.cases_in_pool, self.scenario.posteriors, named)[self.cases_in_pool.index(case)]
+            world = self.scenario.world(case)
             if (
                 run.draws * run.years * len(self.cases) <= _KEPT_DRAW_YEARS
                 and self._futures.get(i, [0])[0] != batch.points
@@ -155,11 +163,22 @@ def tune(
     point, met = _just_met(score, free, exact) if target else _best_within(score, free, loaded.run.seed)
     fresh = _Trial(replace(loaded, run=loaded.run.model_copy(update={"seed": loaded.run.seed + 1})), pool)
     best = free.rules(np.array([point]))[0]
-    table = _table(bounds, gain, trial(best), fresh(best), trial([ConstantCatch(catch=0)], constrained=False))
-    rows = table.iloc[: len(bounds)].itertuples()
-    slack = [(bound.margin(row.fresh), 2 * np.sqrt(2) * row.se) for bound, row in zip(bounds, rows, strict=True)]
-    confirmed = all(margin >= -error for margin, error in slack) and not (exact and slack[0][0] > slack[0][1])
-    return Tuned(free.name, free.named(point), met, met and confirmed, table, model_caveats(loaded))
+    values = trial(best), fresh(best), trial([ConstantCatch(catch=0)], constrained=False)
+    table, draws = _table(bounds, gain, *values), loaded.run.draws
+    checks = [
+        check_condition(bound, row.fresh, row.se, draws, exact and i == 0)
+        for i, (bound, row) in enumerate(zip(bounds, table.itertuples(), strict=False))
+    ]
+    needed = max((check.draws_needed or 0 for check in checks), default=0) if met else 0
+    warnings = model_caveats(loaded) + unguarded_harm(loaded.run, bounds, values[0], values[2])
+    if needed:
+        size = min(loaded.posteriors[case.model.digest].size for case in trial.cases)
+        warnings.append(
+            f"Too few draws to tell whether the goal is met: {draws:,} were used, and about {needed:,} are needed."
+            + f" Past its {size:,}, a longer posterior helps more than further futures." * (needed > size > 1)
+        )
+    confirmed = met and all(check.holds for check in checks)
+    return Tuned(free.name, free.named(point), met, confirmed, table, warnings, needed or None)
 
 
 Score = Callable[[Array], tuple[Array, Array]]

@@ -140,6 +140,8 @@ def tune(
         raise RunError("The goal cannot be met in that range. The last column shows what no fishing at all would give.")
     if tuned.confirmed:
         say("\nConfirmed on fresh noise, to within Monte Carlo error.")
+    elif tuned.draws_needed:
+        say(f"\nNot confirmed: too few draws to tell. About {tuned.draws_needed:,} are needed.")
     else:
         warn(["The answer did not hold on fresh noise. Tune again with more draws."])
 

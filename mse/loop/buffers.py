@@ -12,7 +12,8 @@ SETUP = np.dtype(
         (name, np.int64)
         for name in (
             *("years", "first_year", "draws", "past_years", "data_lag", "survey_interval", "brood_span"),
-            *("quota_control", "assessed", "detail", "remembers"),
+            *("quota_control", "by_catch_equation", "assessed", "forecasts", "detail", "remembers"),
+            *("fish_start", "fish_stop", "first_draw", "posterior_size"),
         )
     ]
     + [(name, np.float64) for name in ("max_f", "hyperstability", "last_catch", "last_f")],
@@ -27,17 +28,17 @@ MOST_F, LEAST_SSB, LIMIT, TARGET, PER_MSY, TRUE_FMSY, TRUE_SSBMSY = range(STATUS
 # Rows that hold for all years.
 EXTINCT, DECLINED, BASELINE = range(3)
 
-# Series of the record, each `years` rows long. ESTIMATE to ABUNDANCE are kept only with `detail`, and
-# the last two are `reduce`'s own.
+# Series of the record, each `years` rows long. ESTIMATE to ABUNDANCE are kept only with `detail`; UTILITY and FLAGS are
+# `reduce`'s own. ADVICE comes last, since it runs on past the projection's end by the management lag.
 RECORDED = (
-    *("ssb", "yield", "f", "advice"),
-    *("estimate", "estimated_fmsy", "estimated_ssbmsy", "size"),
+    *("ssb", "yield", "f"),
+    *("estimate", "assessed", "estimated_fmsy", "estimated_ssbmsy", "size"),
     *("shortfall", "recruits", "abundance"),
-    *("utility", "flags"),
+    *("utility", "flags", "advice"),
 )
-SSB, YIELD, F, ADVICE = range(4)
-ESTIMATE, ESTIMATED_FMSY, ESTIMATED_SSBMSY, SIZE, SHORTFALL, RECRUITS, ABUNDANCE = range(4, 11)
-UTILITY, FLAGS = range(11, len(RECORDED))
+SSB, YIELD, F = range(3)
+ESTIMATE, ASSESSED, ESTIMATED_FMSY, ESTIMATED_SSBMSY, SIZE, SHORTFALL, RECRUITS, ABUNDANCE = range(3, 11)
+UTILITY, FLAGS, ADVICE = range(11, len(RECORDED))
 
 
 class Inputs(NamedTuple):
@@ -51,7 +52,11 @@ class Inputs(NamedTuple):
     known: Array
     status: Array
     levels: Array
+    surveys: Array
+    """The state as surveyed, up to `fish_stop`, in each of the last `data_lag` fitted years, the latest first."""
+    expected_noise: Array
     shared: Array
+    expected_shared: Array
     unreported: Array
     assessment: Array
     periods: NDArray[np.int64]
@@ -61,6 +66,8 @@ class Work(NamedTuple):
     """Scratch space. One slot serves every block in turn, unless the blocks must move through the years together."""
 
     state: Array
+    surveys: Array
+    """A state to forecast with, then a ring of the surveys that the manager holds or has yet to get."""
     seen: Array
     known: Array
     memory: Array
@@ -69,15 +76,21 @@ class Work(NamedTuple):
 
 
 class Outputs(NamedTuple):
-    """By rule. The first two add up over calls; the last two are empty unless wanted."""
+    """By rule. The first three add up over calls; all but the first two are empty unless wanted."""
 
     yearly: Array
     """[rule, year, YEAR_SUMS]"""
     moments: Array
     """[rule, period x metric, (sum, sum of squares)]"""
+    clusters: Array
+    """[rule, period x metric, posterior draw]: sums over the futures that share a draw. The last LANES wrap round."""
     kept: NDArray[np.int64]
     """Which series of the record go to `series`."""
     series: Array
     """[rule x block, kept series x year, lane]"""
     by_draw: Array
     """[rule x block, period x metric, lane]"""
+    biases: Array
+    """[rule x block, period x bias, lane]"""
+    below: Array
+    """[rule x block, ...]: for each year, one bit for each draw that is below the limit."""

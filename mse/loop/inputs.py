@@ -11,7 +11,7 @@ from mse.loop.buffers import Inputs
 from mse.scenario.case import World
 from mse.scenario.metrics import TIE
 from mse.scenario.settings import Performance
-from mse_base.blocks import LANES, Array, Indices, to_blocks
+from mse_base.blocks import LANES, Array, Indices, aligned, to_blocks
 from mse_base.streams import Streams, autoregress, generator, lognormal
 from operating_models.dynamics.operating_model import Futures
 
@@ -28,13 +28,14 @@ def make_inputs(world: World, blocks: range, points: tuple[str, ...], detail: bo
     futures, timeline = model.futures(draws, streams, years, world.management.max_f), model.timeline(years)
     named = points[len(view.KNOWN) :]
     truth = _truth(world, draws, futures, named if world.management.reference_points == "true" else ())
-    errors, seen = _observations(world, draws, streams, futures)
+    errors, seen, past_errors = _observations(world, draws, streams, futures)
+    expected_noise, expected_shared = model.expected(draws, world.management.max_f)
 
     past_years, lag = len(model.history.years), world.management.data_lag
     arrived = seen[min(lag, past_years) : past_years + (lag > 0), view.INDEX]
     known: dict[str, Any] = {"one": 1.0, "index_mean": arrived.mean(axis=0)}
     perfect = world.management.reference_points == "true"
-    known |= (model if perfect else world.believed).releases | (truth if perfect else world.believed.medians(named))
+    known |= (model.releases | truth if perfect else world.beliefs) | {"on_escapement": world.on_escapement}
     rows = np.broadcast_arrays(np.zeros((1, len(draws))), *(known.get(name, 0.0) for name in points))[1:]
 
     performance, ssb = world.run.performance, model.history.ssb
@@ -43,7 +44,7 @@ def make_inputs(world: World, blocks: range, points: tuple[str, ...], detail: bo
         extinct = np.full(len(draws), performance.quasi_extinction_ssb)
     levels = [extinct, (1 - performance.decline) * ssb[-1, draws], model.history.abundance[-1, draws] + 1e-300]
     inputs = Inputs(
-        setup=_setup(world, min(world.run.draws - blocks.start * LANES, len(draws)), detail),
+        setup=_setup(world, blocks, detail),
         start=to_blocks(futures.start),
         noise=to_blocks(futures.noise),
         errors=to_blocks(errors),
@@ -51,6 +52,9 @@ def make_inputs(world: World, blocks: range, points: tuple[str, ...], detail: bo
         known=to_blocks(np.stack(rows, axis=1)),
         status=to_blocks(_status(truth, performance)),
         levels=to_blocks(levels),
+        surveys=_fitted_surveys(world, draws, past_errors),
+        expected_noise=to_blocks(expected_noise),
+        expected_shared=np.array([expected_shared], float),
         shared=_until_constant(futures.shared),
         unreported=timeline.unreported.astype(float),
         assessment=np.array([_assessment_settings(world)], float),
@@ -75,8 +79,8 @@ def _truth(world: World, draws: Indices, futures: Futures, named: tuple[str, ...
     return {name: np.stack([points[name] for points in by_year]) for name in by_year[0]}
 
 
-def _observations(world: World, draws: Indices, streams: Streams, futures: Futures) -> tuple[Array, Array]:
-    """Errors as [year, row, draw], and the manager's record as far as the fitted years fill it."""
+def _observations(world: World, draws: Indices, streams: Streams, futures: Futures) -> tuple[Array, Array, Array]:
+    """Errors as [year, row, draw], the manager's record as far as the fitted years fill it, and their errors."""
     settings, history, years = world.management, world.model.history, world.run.years
     past_years, lag, span = len(history.years), settings.data_lag, world.model.brood_span
 
@@ -107,15 +111,37 @@ def _observations(world: World, draws: Indices, streams: Streams, futures: Futur
             miscount = lognormal(normals(f"brood table {series}", past_years + years, sd), 1, sd)
             seen[span + 1 + lag :, series][:past_years] = counted * miscount[:past_years]
             errors.append(miscount[past_years:])
-    return np.stack(errors, axis=1), seen
+    return np.stack(errors, axis=1), seen, error
 
 
-def _setup(world: World, draws: int, detail: bool) -> np.ndarray:
+def holds_surveys(world: World) -> bool:
+    """Whether the manager may need a stock by age that is not this year's."""
+    settings = world.management
+    outdated = settings.quota_from == "catch_equation" and (settings.data_lag > 0 or settings.survey_interval > 1)
+    return bool(world.model.fish_rows) and (outdated or settings.assessment == "shortcut")
+
+
+def _fitted_surveys(world: World, draws: Indices, errors: Array) -> Array:
+    model, settings = world.model, world.management
+    if not (settings.data_lag and holds_surveys(world)):
+        return aligned(len(draws) // LANES, 0, LANES)
+    years = np.maximum(-1 - np.arange(settings.data_lag), -len(errors))
+    stocks = model.fitted_stocks(draws, years, settings.max_f)[:, : model.fish_rows.stop]
+    return to_blocks(stocks * errors[years, None])
+
+
+def _setup(world: World, blocks: range, detail: bool) -> np.ndarray:
     model, settings, assessed = world.model, world.management, world.management.assessment != "none"
     values = settings.model_dump() | {
         "years": world.run.years,
         "first_year": model.first_year,
-        "draws": draws,
+        "draws": min(world.run.draws - blocks.start * LANES, len(blocks) * LANES),
+        "first_draw": blocks.start * LANES,
+        "posterior_size": len(model.every),
+        "fish_start": model.fish_rows.start,
+        "fish_stop": model.fish_rows.stop,
+        "by_catch_equation": settings.quota_from == "catch_equation",
+        "forecasts": settings.assessment == "shortcut",
         "past_years": len(model.history.years),
         "brood_span": model.brood_span,
         "quota_control": settings.control == "quota",
@@ -133,7 +159,7 @@ def _assessment_settings(world: World) -> list[float]:
     if settings.assessment == "biomass":
         sds = (settings.observation_sd, settings.filter_process_sd, settings.filter_growth_sd)
         return [*np.square(sds), settings.data_lag, settings.survey_interval]
-    return [world.believed.basis(1.0), len(WALKS) if settings.assessment == "ricker_kalman" else 1]
+    return [world.beliefs["mean_basis"], len(WALKS) if settings.assessment == "ricker_kalman" else 1]
 
 
 def _until_constant(by_year: Array) -> Array:
@@ -149,10 +175,16 @@ def _status(truth: dict[str, Array], performance: Performance) -> Array:
     rows = [
         fmsy * (1 + TIE),
         np.where(fmsy > 0, safe, np.inf),
-        np.where(ssbmsy > 0, performance.limit * safe, np.inf if performance.limit else 0),
+        _limit(truth, performance),
         np.where(ssbmsy > 0, performance.rebuild_target * safe, np.inf),
         np.divide(1, msy, out=np.zeros_like(msy), where=msy > 0),
         fmsy,
         ssbmsy,
     ]
     return np.stack(rows, axis=1)
+
+
+def _limit(truth: dict[str, Array], performance: Performance) -> Array:
+    level, of = performance.limit_point
+    point = np.ones_like(truth["ssbmsy"]) if of == "one" else truth[of]
+    return np.where(point > 0, level * (point * (1 - TIE)), np.inf if level else 0)

@@ -9,13 +9,14 @@ from harvest_rules import view
 from harvest_rules.batch import LIMITS
 from mse.loop import reduce
 from mse.loop.buffers import SETUP, Inputs, Outputs, Work
-from mse.loop.manager import decides, is_possible, take_office
-from mse.loop.rows import Loop, Steps, copy, loop_over
+from mse.loop.manager import is_possible
+from mse.loop.rows import Loop, Steps, copy, copy_fish, loop_over, survey_of
+from mse.loop.timing import decides, take_office
 from mse.loop.year import end_year, start_year
 from mse_base.blocks import LANES, Array
 from mse_base.jit import compiled, inline
 from mse_base.lanes import Mask, count, rows_of, scalars_of
-from operating_models.dynamics.stepping import BLOCKS, CENSUS, HARVEST, TABLE
+from operating_models.dynamics.stepping import BLOCKS, CENSUS, EXPLOITATION, HARVEST, TABLE
 
 NONE = -1
 """In place of a year, rule or block."""
@@ -44,14 +45,24 @@ def _rewind(loop: Loop, inputs: Inputs, block: int) -> None:
     # An assessment corrects the latest reports in place, and the first of those are from before the projection.
     arriving = rows_of(inputs.seen, block) + loop.setup.past_years * view.SERIES
     copy(arriving, loop.seen.first, 0, (loop.setup.data_lag + 1) * view.SERIES)
+    for back in range(loop.setup.data_lag if loop.holds_surveys else 0):
+        copy_fish(loop, rows_of(inputs.surveys, block) + back * loop.setup.fish_stop, survey_of(loop, -1 - back), 1.0)
+
+
+@inline
+def _load(inputs: Inputs, block: int, work: Work, slot: int) -> None:
+    """What no rule changes: the record of fitted years, and the parameters in the state that the manager forecasts."""
+    copy(rows_of(inputs.seen, block), rows_of(work.seen, slot), 0, inputs.seen.shape[1])
+    if work.surveys.shape[1]:
+        copy(rows_of(inputs.start, block), rows_of(work.surveys, slot), 0, inputs.start.shape[1])
 
 
 _INPUTS = types.NamedTuple(
-    [from_dtype(SETUP)[::1], *[BLOCKS] * 7, TABLE, types.float64[::1], TABLE, types.int64[:, ::1]], Inputs
+    [from_dtype(SETUP)[::1], *[BLOCKS] * 9, TABLE, TABLE, types.float64[::1], TABLE, types.int64[:, ::1]], Inputs
 )
 _WORK = types.NamedUniTuple(BLOCKS, len(Work._fields), Work)
-_OUTPUTS = types.NamedTuple([BLOCKS, BLOCKS, types.int64[::1], BLOCKS, BLOCKS], Outputs)
-_STEPS = [types.FunctionType(signature) for signature in (CENSUS, HARVEST, view.ASSESSMENT, view.RULE)]
+_OUTPUTS = types.NamedTuple([*[BLOCKS] * 3, types.int64[::1], *[BLOCKS] * 4], Outputs)
+_STEPS = [types.FunctionType(signature) for signature in (CENSUS, HARVEST, EXPLOITATION, view.ASSESSMENT, view.RULE)]
 _RULES = [TABLE, from_dtype(LIMITS)[::1], TABLE]
 
 
@@ -59,6 +70,7 @@ _RULES = [TABLE, from_dtype(LIMITS)[::1], TABLE]
 def project(
     census: Any,
     harvest: Any,
+    exploitation: Any,
     assess: Any,
     advise: Any,
     inputs: Inputs,
@@ -75,12 +87,12 @@ def project(
     Gives the rule, block and year of impossible advice. Blocks are the outer loop, so that their noise is still in
     cache for the next rule.
     """
-    steps = Steps(census, harvest, assess, advise)
+    steps = Steps(census, harvest, exploitation, assess, advise)
     for block in range(len(inputs.start)):
         slot = block % len(work.state)
         live = rows_of(_POSITIONS, 0)[0] < inputs.setup[0].draws - block * LANES
         if resume == NONE:
-            copy(rows_of(inputs.seen, block), rows_of(work.seen, slot), 0, inputs.seen.shape[1])
+            _load(inputs, block, work, slot)
         for rule in range(len(limits)):
             loop = loop_over(steps, inputs, block, work, slot, limits[rule], scalars_of(parameters, rule))
             if resume == NONE:

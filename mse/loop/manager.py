@@ -1,14 +1,14 @@
 """The manager's steps of a year: from the data that have arrived to the advice in force."""
 
-from typing import Any
-
 from harvest_rules import view
-from harvest_rules.batch import RETURNS_CATCH, RETURNS_F, RETURNS_RATE
+from harvest_rules.batch import RETURNS_F, RETURNS_RATE
 from mse.loop import buffers
-from mse.loop.rows import Loop, copy, in_year, note
+from mse.loop.rows import Loop, copy, copy_fish, forecast_stock, in_year, note, noted, survey_of
+from mse.loop.timing import advises_quota, sets_quota
 from mse_base.jit import inline
-from mse_base.lanes import Lanes, Mask, Scalars, fma, maximum, minimum, where
-from mse_base.vector_math import rate_of
+from mse_base.lanes import Lanes, Mask, fma, maximum, minimum, where
+from mse_base.vector_math import decay, rate_of
+from operating_models.dynamics.layout import ABUNDANCE, CATCH, ORDER, SSB
 
 
 @inline
@@ -17,12 +17,34 @@ def assess(loop: Loop, year: int) -> None:
     setup, seen, known = loop.setup, in_year(loop.seen, year), loop.known
     if loop.known_by_year.stride:  # a manager with perfect knowledge of changing conditions
         copy(in_year(loop.known_by_year, year), known, view.FMSY, loop.known_rows)
-    if setup.assessed:
+    if setup.forecasts:
+        _forecast(loop, year)
+    elif setup.assessed:
         loop.steps.assessment(seen, known, loop.memory, loop.assessment_settings, setup.past_years + year, year)
+        note(loop, buffers.ASSESSED, year, seen[view.SSB])
     if setup.detail:
         note(loop, buffers.ESTIMATE, year, seen[view.SSB])
         note(loop, buffers.ESTIMATED_FMSY, year, known[view.FMSY])
         note(loop, buffers.ESTIMATED_SSBMSY, year, known[view.SSBMSY])
+
+
+@inline
+def _forecast(loop: Loop, year: int) -> None:
+    """The shortcut: take the last survey to the year of advice, with known catches and then the advice in force."""
+    setup, stock, noise, shared = loop.setup, forecast_stock(loop), loop.expected_noise, loop.expected_shared
+    latest, advised = year - setup.data_lag, year + loop.limits.management_lag
+    surveyed = latest - latest % setup.survey_interval if latest >= 0 else max(latest, -setup.past_years)
+    copy_fish(loop, survey_of(loop, latest), stock, 1.0)
+    for then in range(surveyed, advised + 1):
+        if then == year:
+            note(loop, buffers.ASSESSED, year, stock[SSB])
+        if then < advised:
+            past = then < year
+            stock[ORDER] = in_year(loop.seen, then + 1)[view.CATCH] if past else noted(loop, buffers.ADVICE, then)
+            loop.steps.harvest(stock, noise, shared, then, past or sets_quota(loop, then), setup.max_f)
+            loop.steps.census(stock, noise, shared, then + 1)
+    seen = in_year(loop.seen, year)
+    seen[view.SSB], seen[view.ABUNDANCE] = stock[SSB], stock[ABUNDANCE]
 
 
 @inline
@@ -44,22 +66,41 @@ def is_possible(loop: Loop) -> Mask:
 @inline
 def to_quota(loop: Loop, year: int) -> Lanes:
     """What the rule gave, as a catch. Under effort control an F stays, and a rate becomes one."""
-    decision, seen, returns = loop.known[view.ADVICE], in_year(loop.seen, year), loop.limits.returns
-    if returns == RETURNS_RATE:
-        return decision * seen[view.ABUNDANCE] if loop.setup.quota_control else rate_of(decision)
-    if returns == RETURNS_F and loop.setup.quota_control:
-        return view.catch_at(decision, seen, loop.known)
+    decision, abundance, limits = loop.known[view.ADVICE], in_year(loop.seen, year)[view.ABUNDANCE], loop.limits
+    if limits.returns == RETURNS_RATE:
+        return decision * abundance if loop.setup.quota_control else rate_of(decision)
+    if limits.cuts_catch:
+        return abundance * _share_taken(loop, year, decision) * loop.known[view.CATCH_SHARE]
+    if limits.returns == RETURNS_F and loop.setup.quota_control:
+        return abundance * _share_taken(loop, year, decision)
     return decision
+
+
+@inline
+def _share_taken(loop: Loop, year: int, f: Lanes) -> Lanes:
+    """The share of exploitable abundance that the manager expects an F to land."""
+    setup, known = loop.setup, loop.known
+    if not setup.by_catch_equation:  # under catch and release, part of F lands nothing
+        return decay(maximum(f - known[view.RELEASE_F], 0.0) * known[view.LANDED_PER_F])[1]
+    # A survey's error is the same at every age, so this year's shows the true shares by age.
+    surveyed = loop.stock
+    if loop.holds_surveys:
+        surveyed = forecast_stock(loop) if setup.forecasts else survey_of(loop, year - setup.data_lag)
+    loop.stock[ORDER] = f
+    loop.steps.exploitation(loop.stock, surveyed, loop.expected_shared, setup.max_f)
+    return loop.stock[CATCH]
 
 
 @inline
 def constrain(loop: Loop, year: int, advice: Lanes) -> Lanes:
     """First the limits on change, then the floor and ceiling."""
-    limits, last = loop.limits, loop.known[view.LAST_ADVICE]
+    limits, last, ssb = loop.limits, loop.known[view.LAST_ADVICE], in_year(loop.seen, year)[view.SSB]
     if not limits.constrained:
         return advice
+    if limits.suspend_below and view.on_escapement(loop.known):
+        ssb = ssb - advice if advises_quota(loop) else ssb * decay(advice)[0]
     # No share of nothing is ever something, so a closed fishery reopens freely.
-    limited = (last > 0.0) & (in_year(loop.seen, year)[view.SSB] >= limits.suspend_below * loop.known[view.SSBMSY])
+    limited = (last > 0.0) & (ssb >= limits.suspend_below * loop.known[limits.suspend_of])
     advice = where(limited, minimum(maximum(advice, last * limits.least), last * limits.most), advice)
     return minimum(maximum(advice, limits.floor), limits.ceiling)
 
@@ -69,39 +110,5 @@ def announce(loop: Loop, year: int, advice: Lanes) -> None:
     """The advice applies `management_lag` years on, and holds for `interval` years."""
     loop.known[view.LAST_ADVICE] = advice
     applies = year + loop.limits.management_lag
-    for held in range(applies, min(applies + loop.limits.interval, loop.years)):
+    for held in range(applies, applies + min(loop.limits.interval, loop.years - year)):
         note(loop, buffers.ADVICE, held, advice)
-
-
-@inline
-def take_office(loop: Loop, fixed_catches: Scalars) -> None:
-    """Fill in the years before the rule's first advice applies."""
-    setup, limits, quota = loop.setup, loop.limits, advises_quota(loop)
-    last = limits.initial_advice if limits.initial_advice >= 0 else setup.last_catch if quota else setup.last_f
-    for year in range(min(max(limits.fixed_years, limits.management_lag), loop.years)):
-        if year < limits.fixed_years and quota:
-            last = fixed_catches[year]
-        note(loop, buffers.ADVICE, year, fixed_catches[year] if year < limits.fixed_years else last)
-    loop.known[view.LAST_ADVICE] = last
-
-
-@inline
-def advises_quota(loop: Loop) -> bool:
-    return loop.setup.quota_control > 0 or loop.limits.returns == RETURNS_CATCH
-
-
-@inline
-def sets_quota(loop: Loop, year: int) -> bool:
-    """Whether the advice in force that year is a catch, or else an F."""
-    return advises_quota(loop) or year < loop.limits.fixed_years
-
-
-@inline
-def decides(limits: Any, year: int) -> bool:
-    """The first decision is timed to apply in the first year that has no catch already set."""
-    since_first = year - max(limits["fixed_years"] - limits["management_lag"], 0)
-    return since_first >= 0 and (limits["interval"] == 1 or since_first % limits["interval"] == 0)
-
-
-def decision_years(limits: Any, years: int) -> list[int]:
-    return [year for year in range(years) if decides.py_func(limits, year)]

@@ -12,14 +12,14 @@ from harvest_rules.batch import RETURNS_RATE, RuleBatch
 from harvest_rules.own.arrays import ask_numpy_rule, is_numpy_rule
 from harvest_rules.own.source import Source, failure
 from harvest_rules.registry import compile_function
-from mse.loop.buffers import ESTIMATE, RECORDED, Inputs, Outputs, Work
-from mse.loop.inputs import make_inputs
+from mse.loop.buffers import ESTIMATE, RECORDED, UTILITY, Inputs, Outputs, Work
+from mse.loop.inputs import holds_surveys, make_inputs
 from mse.loop.kernel import NONE, project
-from mse.loop.manager import decision_years
 from mse.loop.reduce import METRIC_ROWS
-from mse.results.pooling import worst_year
+from mse.loop.timing import decision_years
+from mse.loop.totals import Totals, by_rule
 from mse.scenario.case import World
-from mse.scenario.metrics import BIASES, DRAW_METRICS, YEAR_SUMS
+from mse.scenario.metrics import DRAW_METRICS
 from mse_base.blocks import LANES, Array, aligned, padded
 from mse_base.errors import InputError
 from operating_models.dynamics.equilibrium import over, over_fmsy
@@ -42,7 +42,7 @@ class Projected:
 
 
 def chunks(draws: int, years: int) -> Iterator[range]:
-    blocks, step = padded(draws) // LANES, max(_CHUNK_DRAW_YEARS // (years * LANES), 1)
+    blocks, step = padded(draws) // LANES, max(_CHUNK_DRAW_YEARS // (max(years, 30) * LANES), 1)
     return (range(start, min(start + step, blocks)) for start in range(0, blocks, step))
 
 
@@ -58,61 +58,63 @@ def run_rules(
     prepared: Sequence[tuple[Inputs, dict[str, Array]]] | None = None,
 ) -> Projected:
     """`series` are the trajectories to keep. `prepared` holds each chunk's inputs, where they are used again."""
+    size = Totals.most_rules(world)
+    parts = [_run_group(world, rules[i : i + size], series, by_draw, prepared) for i in range(0, len(rules), size)]
+    if len(parts) == 1:
+        return parts[0]
+    joined = {
+        node: {name: np.concatenate([getattr(part, node)[name] for part in parts]) for name in getattr(parts[0], node)}
+        for node in ("yearly", "metrics", "trajectories", "by_draw")
+    }
+    return Projected(**joined, reference_points=parts[0].reference_points)
+
+
+def _run_group(world: World, rules: RuleBatch, series: Sequence[str], by_draw: bool, prepared: Any) -> Projected:
     draws, years, periods = world.run.draws, world.run.years, len(world.run.periods)
     kept = [name for name in RECORDED if name in series or (series and name in ("ssb", "f"))]
-    sums = np.zeros((len(rules), years, len(YEAR_SUMS)))
-    moments = np.zeros((len(rules), periods * METRIC_ROWS, 2))
+    detail, totals = bool(set(kept) & set(RECORDED[ESTIMATE:UTILITY])), Totals(world, len(rules))
     trajectories = {name: np.empty((len(rules), draws, years)) for name in series}
     each_draw = np.empty((len(rules), periods * METRIC_ROWS * by_draw, draws))
     points: list[dict[str, Array]] = []
 
     for i, blocks in enumerate(chunks(draws, years)):
-        inputs, truth = (
-            prepared[i]
-            if prepared
-            else make_inputs(world, blocks, rules.points, detail=bool(set(kept) & set(RECORDED[ESTIMATE:])))
-        )
+        inputs, truth = prepared[i] if prepared else make_inputs(world, blocks, rules.points, detail)
         own = slice(blocks.start * LANES, min(blocks.stop * LANES, draws))
-        size, places = own.stop - own.start, len(rules) * len(blocks)
-        series_out, by_draw_out = aligned(places, len(kept) * years, LANES), aligned(places, each_draw.shape[1], LANES)
-        out = Outputs(
-            sums, moments, np.array([RECORDED.index(name) for name in kept], np.int64), series_out, by_draw_out
-        )
+        size = own.stop - own.start
+        out = totals.outputs(len(blocks), [RECORDED.index(name) for name in kept], by_draw)
         _run_chunk(world, rules, inputs, out, own.start)
+        totals.keep(out)
 
-        record = series_out.reshape(len(rules), len(blocks), len(kept), years, LANES)
+        record = out.series.reshape(len(rules), len(blocks), len(kept), years, LANES)
         for name in series:
             source = {"f_fmsy": "f", "ssb_ssbmsy": "ssb"}.get(name, name)
             values = record[:, :, kept.index(source)].swapaxes(2, 3).reshape(len(rules), -1, years)
             if name != source:
                 values = over_fmsy(values, truth["fmsy"].T) if source == "f" else over(values, truth["ssbmsy"].T)
             trajectories[name][:, own] = values[:, :size]
-        if by_draw:
-            by_row = by_draw_out.reshape(len(rules), len(blocks), -1, LANES).swapaxes(1, 2)
-            each_draw[..., own] = by_row.reshape(len(rules), each_draw.shape[1], -1)[..., :size]
+        each_draw[..., own] = by_rule(out.by_draw, len(rules))[..., :size]
         points.append({name: values[-1, :size].copy() for name, values in truth.items()})
 
-    yearly = _yearly(sums, draws)
-    metrics = _metrics(moments.reshape(len(rules), periods, METRIC_ROWS, 2), yearly["p_below_limit"], world)
     reference = {name: np.concatenate([chunk[name] for chunk in points]) for name in points[0]}
     per_draw = {name: each_draw[:, i::METRIC_ROWS] for i, name in enumerate(DRAW_METRICS) if by_draw}
-    return Projected(yearly, metrics, reference, trajectories, per_draw)
+    return Projected(totals.yearly(), totals.metrics(), reference, trajectories, per_draw)
 
 
 def _run_chunk(world: World, rules: RuleBatch, inputs: Inputs, out: Outputs, first_draw: int) -> None:
     years, blocks, now = world.run.years, len(inputs.start), len(world.model.history.years)
     rows = (
         inputs.start.shape[1],
+        (inputs.start.shape[1] + (world.management.data_lag + 1) * world.model.fish_rows.stop) * holds_surveys(world),
         inputs.seen.shape[1] + years * view.SERIES,
         len(rules.points),
         MEMORY_ROWS,
-        len(RECORDED) * years,
+        len(RECORDED) * years + int(rules.limits["management_lag"].max()),
         len(inputs.periods) * METRIC_ROWS,
     )
 
     def call(function: Any, part: slice, work: Work, resume: int, pause: int) -> None:
         own, places = rules[part], slice(part.start * blocks, part.stop * blocks)
-        own_out = Outputs(out.yearly[part], out.moments[part], out.kept, out.series[places], out.by_draw[places])
+        own_out = Outputs._make([*(x[part] for x in out[:3]), out.kept, *(x[places] for x in out[4:])])
         arguments = (*compiled_steps(world, function), inputs, own.parameters, own.limits, own.fixed_catches)
         try:
             rule, block, year = project(*arguments, work, own_out, resume, pause)
@@ -151,29 +153,3 @@ def _impossible(rule: RuleBatch, seen: Array, known: Array, first_draw: int, yea
         f"{', '.join(f'{name} = {row[lane]:.6g}' for name, row in inputs.items())}. "
         f"Make it return {'a rate from 0 to 1' if is_rate else 'a finite number of at least 0'} for those inputs."
     )
-
-
-def _yearly(sums: Array, draws: int) -> dict[str, Array]:
-    totals = dict(zip(YEAR_SUMS, np.moveaxis(sums, -1, 0), strict=True))
-    totals["p_yellow"] = totals["p_overfished"] - totals["p_red"]
-    totals["p_orange"] = totals["p_overfishing"] - totals["p_red"]
-    totals["p_green"] = draws - totals["p_overfished"] - totals["p_orange"]
-    return {name: values / draws for name, values in totals.items()}
-
-
-def _metrics(moments: Array, below_limit: Array, world: World) -> dict[str, Array]:
-    """Means over draws and their standard errors, which are NaN for a single draw."""
-    draws = world.run.draws
-    per_draw = 1 / (draws - 1) if draws > 1 else np.nan
-    mean = np.moveaxis(moments[..., 0] / draws, -1, 0)
-    error = np.sqrt(np.maximum(np.moveaxis(moments[..., 1] / draws, -1, 0) - mean**2, 0) * per_draw)
-    metrics = {}
-    for i, name in enumerate(DRAW_METRICS):
-        metrics[name], metrics[f"{name}_se"] = mean[i], error[i]
-    metrics |= worst_year(below_limit, list(world.run.periods.values()), draws)
-    # Summed in another order than the yearly risks, the mean could pass their maximum by a rounding error.
-    metrics["risk1"] = np.minimum(metrics["risk1"], metrics["risk3"])
-    for i, name in zip(range(len(DRAW_METRICS), METRIC_ROWS, 2), BIASES, strict=True):
-        true = np.where(mean[i + 1] > 0, mean[i + 1], np.nan)
-        metrics[name], metrics[f"{name}_se"] = mean[i] / true, error[i] / true
-    return metrics

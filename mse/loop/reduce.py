@@ -4,8 +4,8 @@ from typing import Any
 
 from mse.loop.buffers import (
     ADVICE,
+    ASSESSED,
     DECLINED,
-    ESTIMATE,
     ESTIMATED_FMSY,
     ESTIMATED_SSBMSY,
     EXTINCT,
@@ -28,12 +28,14 @@ from mse.loop.buffers import (
 )
 from mse.loop.rows import copy
 from mse.scenario.metrics import BIASES, DRAW_METRICS, YEAR_SUMS
+from mse_base.blocks import LANES
 from mse_base.jit import inline
 from mse_base.lanes import (
     Lanes,
     Mask,
     Rows,
     Scalars,
+    as_rows,
     count,
     fma,
     minimum,
@@ -51,9 +53,7 @@ from mse_base.lanes import (
 )
 from mse_base.vector_math import power_three_tenths
 
-METRIC_ROWS = len(DRAW_METRICS) + 2 * len(BIASES)
-"""For each period: the metrics, then each assessed quantity's mean error and mean true value."""
-_BIASES, _YEAR_SUMS = len(DRAW_METRICS), len(YEAR_SUMS)
+METRIC_ROWS, BIAS_ROWS, _YEAR_SUMS = len(DRAW_METRICS), len(BIASES), len(YEAR_SUMS)
 
 
 @inline
@@ -61,15 +61,21 @@ def add_block(inputs: Inputs, block: int, record: Rows, metrics: Rows, live: Mas
     """Add a block's finished record to its rule's sums, and keep what is wanted of each draw."""
     setup, years, status = inputs.setup[0], inputs.setup[0].years, rows_of(inputs.status, block)
     stride = STATUS_ROWS if inputs.status.shape[1] > STATUS_ROWS else 0
+    place = rule * len(inputs.start) + block
     waited = sum_years(record, status, stride, years, live, scalars_of(out.yearly, rule))
     for i in range(len(inputs.periods)):
         own, period = metrics + i * METRIC_ROWS, (inputs.periods[i, 0], inputs.periods[i, 1])
         period_metrics(record, status, stride, rows_of(inputs.levels, block), years, period, waited, own)
-        if setup.assessed:
-            period_biases(record, status, stride, years, period, own)
-        sum_draws(own, setup.assessed, live, skip(scalars_of(out.moments, rule), 2 * i * METRIC_ROWS))
+        sum_draws(own, live, skip(scalars_of(out.moments, rule), 2 * i * METRIC_ROWS))
+        if out.biases.shape[1]:
+            period_biases(record, status, stride, years, period, rows_of(out.biases, place) + i * BIAS_ROWS)
 
-    place = rule * len(inputs.start) + block
+    if out.clusters.shape[1]:
+        first = skip(scalars_of(out.clusters, rule), (setup.first_draw + block * LANES) % setup.posterior_size)
+        for row in range(out.clusters.shape[1]):
+            as_rows(first, row * out.clusters.shape[2])[0] += where(live, metrics[row], 0.0)
+        for year in range(years):
+            save_mask(rows_of(out.below, place), year, saved_mask(record + FLAGS * years, 4 * year + 2))
     for i in range(len(out.kept)):
         copy(record + out.kept[i] * years, rows_of(out.series, place) + i * years, 0, years)
     copy(metrics, rows_of(out.by_draw, place), 0, out.by_draw.shape[1])
@@ -160,9 +166,10 @@ def period_metrics(
 
 @inline
 def period_biases(record: Rows, status: Rows, stride: int, years: int, period: Any, out: Rows) -> None:
+    """Each draw's relative error. Where the truth is 0, any other estimate is too high without bound."""
     for i, (estimated, truth, step) in enumerate(
         (
-            (record + ESTIMATE * years, record + SIZE * years, 1),
+            (record + ASSESSED * years, record + SIZE * years, 1),
             (record + ESTIMATED_FMSY * years, status + TRUE_FMSY, stride),
             (record + ESTIMATED_SSBMSY * years, status + TRUE_SSBMSY, stride),
         )
@@ -170,12 +177,12 @@ def period_biases(record: Rows, status: Rows, stride: int, years: int, period: A
         error = true = spread(0.0)
         for year in range(period[0], period[1]):
             error, true = error + estimated[year] - truth[year * step], true + truth[year * step]
-        out[_BIASES + 2 * i], out[_BIASES + 2 * i + 1] = error / (period[1] - period[0]), true / (period[1] - period[0])
+        out[i] = where(error == 0.0, 0.0, error / true)
 
 
 @inline
-def sum_draws(metrics: Rows, assessed: bool, live: Mask, moments: Scalars) -> None:
-    for i in range(METRIC_ROWS if assessed else _BIASES):
+def sum_draws(metrics: Rows, live: Mask, moments: Scalars) -> None:
+    for i in range(METRIC_ROWS):
         value = where(live, metrics[i], 0.0)
         moments[2 * i] += total(value)
         moments[2 * i + 1] += total(value * value)

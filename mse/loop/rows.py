@@ -3,9 +3,11 @@
 from typing import Any, NamedTuple
 
 from harvest_rules import view
+from harvest_rules.batch import RETURNS_F
 from mse.loop.buffers import Inputs, Work
 from mse_base.jit import inline, pasted
 from mse_base.lanes import Lanes, Rows, Scalars, rows_of, scalars_of, skip
+from operating_models.dynamics.layout import ABUNDANCE, SSB
 
 
 class Steps(NamedTuple):
@@ -13,6 +15,7 @@ class Steps(NamedTuple):
 
     census: Any
     harvest: Any
+    exploitation: Any
     assessment: Any
     rule: Any
 
@@ -49,6 +52,11 @@ class Loop(NamedTuple):
     known_by_year: Yearly
     memory: Rows
     assessment_settings: Scalars
+    holds_surveys: bool
+    surveys: Rows
+    state_rows: int
+    expected_noise: Rows
+    expected_shared: Scalars
 
 
 @pasted
@@ -58,6 +66,7 @@ def loop_over(
     setup, known_rows = inputs.setup[0], work.known.shape[1]
     # Where nothing looks back, every year can use the same rows of the manager's record, which stay in cache.
     seen_rows = view.SERIES if limits.remembers or setup.remembers else 0
+    needs_age_structure = limits.cuts_catch > 0 or (limits.returns == RETURNS_F and setup.quota_control > 0)
     return Loop(
         steps,
         setup,
@@ -79,6 +88,11 @@ def loop_over(
         Yearly(rows_of(inputs.known, block), known_rows if inputs.known.shape[1] > known_rows else 0),
         rows_of(work.memory, slot),
         scalars_of(inputs.assessment, 0),
+        work.surveys.shape[1] > 0 and (setup.forecasts > 0 or needs_age_structure),
+        rows_of(work.surveys, slot),
+        work.state.shape[1],
+        rows_of(inputs.expected_noise, block),
+        scalars_of(inputs.expected_shared, 0),
     )
 
 
@@ -91,6 +105,26 @@ def in_year(rows: Yearly, year: int) -> Rows:
 def shared_in(loop: Loop, year: int) -> Scalars:
     """The family's numbers for a year. The last row holds from then on."""
     return skip(loop.shared, min(year, loop.last_shared) * loop.shared_size)
+
+
+@inline
+def survey_of(loop: Loop, year: int) -> Rows:
+    """The stock as it was last surveyed, up to that year. Fitted years are negative, and each has a survey."""
+    number = year if year < 0 or loop.setup.survey_interval == 1 else year // loop.setup.survey_interval
+    return loop.surveys + (loop.state_rows + number % (loop.setup.data_lag + 1) * loop.setup.fish_stop)
+
+
+@inline
+def forecast_stock(loop: Loop) -> Rows:
+    return loop.surveys
+
+
+@inline
+def copy_fish(loop: Loop, source: Rows, target: Rows, times: Any) -> None:
+    """The rows of a state that a survey sees."""
+    target[SSB], target[ABUNDANCE] = source[SSB] * times, source[ABUNDANCE] * times
+    for row in range(loop.setup.fish_start, loop.setup.fish_stop):
+        target[row] = source[row] * times
 
 
 @inline

@@ -7,8 +7,9 @@ The manager's steps are in `manager.py`, and the stock's are its family's.
 from harvest_rules import view
 from mse.loop import buffers
 from mse.loop.buffers import BASELINE, IMPLEMENTATION, OBSERVATION, RECRUIT_COUNT, SPAWNER_COUNT
-from mse.loop.manager import advise, announce, assess, constrain, decides, sets_quota, to_quota
-from mse.loop.rows import Loop, in_year, note, noted, shared_in
+from mse.loop.manager import advise, announce, assess, constrain, to_quota
+from mse.loop.rows import Loop, copy_fish, in_year, note, noted, shared_in, survey_of
+from mse.loop.timing import decides, sets_quota
 from mse_base.jit import inline
 from mse_base.lanes import Lanes, spread
 from mse_base.vector_math import exp, log
@@ -59,6 +60,8 @@ def observe(loop: Loop, year: int) -> None:
         error *= exp((setup.hyperstability - 1) * log(loop.stock[ABUNDANCE] / loop.levels[BASELINE]))
     seen[view.SSB] = loop.stock[SSB] * error
     seen[view.ABUNDANCE] = seen[view.INDEX] = loop.stock[ABUNDANCE] * error
+    if loop.holds_surveys:
+        copy_fish(loop, loop.stock, survey_of(loop, year), error)
 
 
 @inline

@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from mse.analysis.choosing import value_of_information
+from mse.analysis.conservation import GRAVE, much_worse, unguarded
 from mse.reporting.study import Study, View
 from mse.reporting.wording import NOISE, amount, bound, cell, count, listing, number, phrase, span
 
-_MOST_PAIRS = 3
+_MOST_PAIRS, _MOST_HARMS = 3, 2
 _NOTABLE = 0.1
 """The least share of the variation in risk for which a parameter is worth naming."""
 
@@ -31,11 +32,13 @@ def answers(study: Study) -> list[Answer]:
             "Telling rules apart": _ties(study, view),
             "If the stock behaves otherwise": _robustness(study, view),
             "Where the stock starts": _status(study, view),
+            "What the rules assume": _beliefs(study, view),
             "What drives the risk": _driver(study, view),
         }
         if worth is not None and view.weighted and len(study.rules) > 1:
             points["The worth of knowing more"] = _worth(*worth.loc[view.pool, ["value", "expected"]])
-        found.append(Answer(view, _headline(study, view), {key: text for key, text in points.items() if text}))
+        headline = " ".join(filter(None, [_headline(study, view), _unguarded_harm(study, view)]))
+        found.append(Answer(view, headline, {key: text for key, text in points.items() if text}))
     return found
 
 
@@ -93,6 +96,44 @@ def _headline(study: Study, view: View) -> str:
     names = f": {listing(_name(study, i) for i in passing)}" if len(passing) <= 4 else ""
     share = f"All {total:,}" if len(passing) == total else f"{len(passing):,} of {total:,}"
     return f"{share} rules meet {goals}{names}. Of these, {name} yields the most, {catch}."
+
+
+def _unguarded_harm(study: Study, view: View) -> str:
+    """Each is set against the rule that yields most among the safest; one that passes, if any does."""
+    rule, yields, passes = study.leader(view), study.traded(view, "mean_yield"), study.passes[view.place]
+    harms: list[str] = []
+    for metric in unguarded(study.run):
+        risks = study.scores(metric)[view.place, :, 0]
+        # Hardly fishing always gives better Kobe zones, which is no news.
+        rivals = (metric in GRAVE) | (yields >= yields[rule] / 2)
+        safer = np.flatnonzero(much_worse(metric, risks[rule], risks) & rivals)
+        if len(safer) and len(harms) < _MOST_HARMS:
+            safer = safer[passes[safer] == passes[safer].max()]
+            safer = safer[~much_worse(metric, risks[safer], risks[safer].min())]
+            other = safer[yields[safer].argmax()]
+            own, least = (
+                cell(study, view, i, metric) if i in study.listed else number(metric, risks[i]) for i in (rule, other)
+            )
+            harms.append(f"its {phrase(metric)} is {own}, against {least} under {_name(study, other)}")
+    if not harms:
+        return ""
+    return (
+        f"But {', and '.join(harms)}. No objective covers {'that' if len(harms) == 1 else 'these'} over "
+        f"{span(study, view, 'all')}: weigh {'it' if len(harms) == 1 else 'them'} before choosing."
+    )
+
+
+def _beliefs(study: Study, view: View) -> str:
+    if "beliefs" not in study.results:
+        return ""
+    points = study.results["beliefs"].to_dataset().isel(scenario=view.scenario)
+    if points.fmsy.isnull():
+        return "Rules know each future's true reference points, which no real manager does."
+    values = listing(
+        f"{x.long_name} {float(f'{x.item():.3g}'):,.10g}{'' if x.units == '1/year' else f' {view.units}'}"
+        for x in points.values()
+    )
+    return f"The manager starts from these reference points, whichever model is true: {values}."
 
 
 def _cost(study: Study, view: View) -> str:

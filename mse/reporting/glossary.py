@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from mse.reporting.study import Study
-from mse.reporting.wording import heading
+from mse.reporting.wording import heading, limit
 from mse.scenario.metrics import METRICS
 
 _BEHIND = {
@@ -37,7 +37,7 @@ def glossary(study: Study, metrics: Iterable[str]) -> dict[str, str]:
         "F": "Fishing mortality: how hard the stock is fished. An F of 0.2 takes about 18% in a year.",
         "MSY, Fmsy": "Maximum sustainable yield, the greatest catch that can be taken year after year, and its F.",
         "SSBmsy": "The spawning stock that gives the greatest lasting yield, or a stand-in where a model has none.",
-        "Limit": f"The spawning stock to stay above: here {performance.limit:g} times SSBmsy.",
+        "Limit": f"The spawning stock to stay above: here {limit(study).replace(' SSB', ' times SSB')}.",
         "Quasi-extinction level": f"A spawning stock too small to count on recovery: here {level}.",
         "Rebuilding target": f"Here {performance.rebuild_target:g} times SSBmsy.",
         "Decline": f"Here a fall of {performance.decline:.0%} from the last fitted spawning stock.",

@@ -86,7 +86,7 @@ class Study:
         self.metrics = results["metrics"].to_dataset()
         self.rules: list[str] = self.metrics.rule.values.tolist()
         self.periods = list(self.run.periods)
-        self.objectives, self.risk = self.run.performance.objectives, self.run.performance.main_risk
+        self.objectives, (self.risk, self.risk_period) = self.run.performance.objectives, self.run.performance.main_risk
         self.pools = pools(results)
         fans = results["shortlist/fans"]
         self.short = self.metrics.indexes["rule"].get_indexer(fans["rule"].values)
@@ -185,9 +185,17 @@ class Study:
         """[rule], for a view that decides."""
         return self._regrets.xs(view.pool).to_numpy() if view.decides else None
 
+    def period_of(self, metric: str, period: int) -> int:
+        """In a trade-off over the whole projection, the main risk keeps its objective's years."""
+        return self.periods.index(self.risk_period) if (metric, period) == (self.risk, 0) else period
+
+    def traded(self, view: View, metric: str, period: int = 0) -> Array:
+        """[rule]: one axis of a trade-off."""
+        return self.scores(metric)[view.place, :, self.period_of(metric, period)]
+
     def frontier(self, view: View, period: int = 0, gain: str = "mean_yield", risk: str | None = None) -> Indices:
         """The rules that none beats on both counts, from the safest on."""
-        gains, safety = (METRICS[x].good * self.scores(x)[view.place, :, period] for x in (gain, risk or self.risk))
+        gains, safety = (METRICS[x].good * self.traded(view, x, period) for x in (gain, risk or self.risk))
         # Only a rule that matches the best gain so far can be on it. Finding those first is much the quicker.
         order = np.argsort(-safety, kind="stable")
         rules = order[gains[order] >= np.maximum.accumulate(gains[order])]
@@ -196,8 +204,10 @@ class Study:
     def leader(self, view: View, among: Indices | None = None) -> int:
         """The most yield within the objectives; else the least shortfall from them; without any, the least risk."""
         rules = np.arange(len(self.rules)) if among is None else among
-        shortfall = self.scores(self.risk)[view.place, rules, 0]
-        if self.objectives:
+        if not self.objectives:
+            # Where the start sets the worst year, the safest rules tie in it.
+            shortfall = self.scores("risk3")[view.place, rules, 0] + 1e-6 * self.scores("risk1")[view.place, rules, 0]
+        else:
             # Probabilities share a scale; other shortfalls are taken relative to their bound.
             scales = [1 if METRICS[x.metric].units == "probability" else abs(x.bound) or 1 for x in self.objectives]
             misses = np.where(self.verdicts[view.place, rules], 0, -self.margins[view.place, rules])
@@ -281,14 +291,23 @@ class Study:
 
     def levels(self, view: View, series: str) -> dict[str, float]:
         """The reference lines of a fan chart. Each draw has its own, so those in the stock's units are medians."""
-        limit = self.run.performance.limit
-        if series in ("f_fmsy", "ssb_ssbmsy"):
-            return {"Fmsy": 1.0} if series == "f_fmsy" else {"SSBmsy": 1.0, "Limit": limit}
+        level, of = self.run.performance.limit_point
+        if series == "f_fmsy":
+            return {"Fmsy": 1.0}
+        if series == "yield":
+            return {"Median MSY": self._median(view, "msy")}
+        ssbmsy, limit = self._median(view, "ssbmsy"), level * (1 if of == "one" else self._median(view, of))
+        if series == "ssb":
+            return {"Median SSBmsy": ssbmsy, "Limit" if of == "one" else "Median limit": limit}
+        if of == "ssbmsy":
+            return {"SSBmsy": 1.0, "Limit": level}
+        return {"SSBmsy": 1.0} | ({"Limit, at median SSBmsy": limit / ssbmsy} if ssbmsy else {})
+
+    def _median(self, view: View, point: str) -> float:
         members = self.pools[view.pool] if view.weighted else [view.scenario]
-        points = self.results["reference_points"].dataset["ssbmsy" if series == "ssb" else "msy"][members].to_numpy()
+        points = self.results["reference_points"].dataset[point][members].to_numpy()
         weights = np.repeat(self.metrics.weight.values[members] if view.weighted else 1.0, points.shape[1])
-        median = float(np.quantile(points.ravel(), 0.5, weights=weights, method="inverted_cdf"))
-        return {"Median SSBmsy": median, "Median limit": limit * median} if series == "ssb" else {"Median MSY": median}
+        return float(np.quantile(points.ravel(), 0.5, weights=weights, method="inverted_cdf"))
 
     def years(self, view: View, period: str) -> tuple[int, int]:
         first, last = self.run.periods[period]

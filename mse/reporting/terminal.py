@@ -7,7 +7,7 @@ from rich.cells import cell_len, chop_cells
 
 from mse.reporting.answer import answers, close_calls
 from mse.reporting.study import Study, View
-from mse.reporting.wording import cell, count, goal, span
+from mse.reporting.wording import cell, count, goal, limit, span
 
 WIDTH = 100
 _MOST_VIEWS, _ESSENTIAL, _MOST_OBJECTIVES = 8, 5, 3
@@ -33,7 +33,7 @@ def risk_text(results: xr.DataTree) -> str:
         lines += ["", *_wrap(f"{view.title} ({span(study, view, 'all')}; yield in {view.units})")]
         lines += _wrap(f"Caveats: {view.caveats}") if view.caveats else []
         lines += _table(study, view)
-    lines += ["", f"risk3: the worst year's P(SSB < {study.run.performance.limit:g} SSBmsy). AAV: catch variability."]
+    lines += ["", f"risk3: the worst year's P(SSB < {limit(study)}). AAV: catch variability."]
     if any(any(close_calls(study, view, rule)) for view in views for rule in study.listed):
         lines.append("?: the verdict is within Monte Carlo error.")
     if len(study.listed) < len(study.rules):

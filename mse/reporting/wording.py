@@ -147,6 +147,11 @@ def goal(study: Study, view: View, objective: Objective) -> str:
     return text[0].upper() + text[1:]
 
 
+def limit(study: Study) -> str:
+    units = {view.units for view in study.views}
+    return study.run.performance.limit_text(units.pop() if len(units) == 1 else "in each stock's units")
+
+
 def series_label(series: str, view: View) -> str:
     return f"{SERIES[series]} ({view.units if series in ('ssb', 'yield') else 'ratio'})"
 

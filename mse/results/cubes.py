@@ -10,10 +10,21 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from harvest_rules.view import KNOWN
 from mse.scenario.caveats import model_caveats, tags
 from mse.scenario.expanded import Scenario
 from mse.scenario.grid import text
-from mse.scenario.metrics import BIASES, METRICS, ON_REQUEST, REFERENCE_POINTS, STOCK, TRAJECTORIES, YEARLY, Variable
+from mse.scenario.metrics import (
+    BIASES,
+    METRICS,
+    ON_REQUEST,
+    REFERENCE_POINTS,
+    STOCK,
+    TRAJECTORIES,
+    YEARLY,
+    Variable,
+    believed_point,
+)
 from mse_base import __version__
 from mse_base.blocks import padded
 from mse_base.limits import check_limit
@@ -181,6 +192,16 @@ class Cubes:
                 attrs = {"long_name": key.replace("_", " "), "units": "calendar year" if key == "year" else "1"}
                 coords[name] = (dim, values, attrs)
         return xr.Dataset(coords=coords)
+
+    def beliefs(self) -> xr.Dataset:
+        """The reference points that each scenario's manager starts with: NaN where they are each draw's own."""
+        cases, variables = self.scenario.cases, {}
+        used = {"fmsy", "msy", "ssbmsy", "ssb0", *self.scenario.batch(cases[0]).points[len(KNOWN) :]}
+        for name in (name for name in cases[0].beliefs if name in used):
+            values = [x.beliefs[name] if x.management.reference_points == "estimated" else np.nan for x in cases]
+            variables[name.replace(":", "_")] = ("scenario", values, described(believed_point(name), self.units))
+        labels = ("scenario", self._by_dimension["scenario"]["scenario"], {"long_name": "scenario", "units": "1"})
+        return xr.Dataset(variables, {"scenario": labels})
 
     def root_attrs(self) -> dict[str, Any]:
         scenario = self.scenario

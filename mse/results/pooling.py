@@ -20,7 +20,11 @@ def run_settings(results: xr.DataTree) -> Run:
 def worst_year(below_limit: Array, periods: Sequence[Sequence[int]], draws: int) -> dict[str, Array]:
     """`risk3` and its error as [..., period], from the yearly probability over the projection's own years."""
     risk = np.stack([below_limit[..., first - 1 : last].max(axis=-1) for first, last in periods], axis=-1)
-    return {"risk3": risk, "risk3_se": np.sqrt(np.maximum(risk * (1 - risk), 0) / (draws - 1 or np.nan))}
+    return {"risk3": risk, "risk3_se": _binomial_error(risk, draws)}
+
+
+def _binomial_error(risk: Array, draws: int) -> Array:
+    return np.sqrt(np.maximum(risk * (1 - risk), 0) / (draws - 1 or np.nan))
 
 
 def _weighted(weights: Iterable[float], parts: Iterable[Any]) -> Any:
@@ -32,7 +36,11 @@ def pool_metrics(
 ) -> dict[str, Array]:
     """Models share their noise, so errors are averaged too: the most that the pooled error can be."""
     pooled = {name: _weighted(weights, [own[name] for own in metrics]) for name in metrics[0]}
-    return pooled | worst_year(_weighted(weights, below_limit), list(run.periods.values()), run.draws)
+    worst = worst_year(_weighted(weights, below_limit), list(run.periods.values()), run.draws)
+    # Futures that share posterior draws widen the binomial error, here as much as in the models' own worst years.
+    binomial = _weighted(weights, [_binomial_error(own["risk3"], run.draws) for own in metrics])
+    worst["risk3_se"] *= np.divide(pooled["risk3_se"], binomial, out=np.ones_like(binomial), where=binomial > 0)
+    return pooled | worst
 
 
 def pools(results: xr.DataTree) -> dict[str, np.ndarray]:

@@ -3,7 +3,7 @@
 import threading
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -49,11 +49,16 @@ class Case:
     first_year: int
     units: str
     model: ModelChoice
-    believed: ModelChoice
-    """The model from which the manager's reference points come."""
     management: Management
     swept_model: dict[str, Any]
     swept_management: dict[str, Any]
+    beliefs: dict[str, float] = field(default_factory=dict)
+    """What the manager takes the reference points to be."""
+    weight_warnings: tuple[str, ...] = ()
+
+    @property
+    def believed(self) -> ModelChoice:
+        return self.model
 
     @property
     def label(self) -> str:
@@ -75,12 +80,17 @@ class World:
 
     run: Run
     model: OperatingModel
-    believed: OperatingModel
+    beliefs: dict[str, float]
     management: Management
 
     @classmethod
     def of(cls, run: Run, case: Case, posteriors: Mapping[str, Posterior]) -> "World":
-        return cls(run, case.model.load(posteriors), case.believed.load(posteriors), case.management)
+        return cls(run, case.model.load(posteriors), case.beliefs, case.management)
+
+    @property
+    def on_escapement(self) -> bool:
+        """Whether control points apply to what the fishery will leave of a run."""
+        return bool(self.model.brood_span) and self.management.control_points_on == "escapement"
 
 
 def check_unique(names: Sequence[str], key: str, path: Path) -> None:
@@ -126,9 +136,9 @@ def make_cases(
                     f"'{stock}' starts in {first[0]}, in {first[1]}. They cannot be pooled: give it another stock."
                 )
             stock = f"{stock} from {year}, {units}"
-        believed = firsts.setdefault(stock, ModelChoice(model.digest, options.unstressed()))
+        firsts.setdefault(stock, model)
         cases += [
-            Case(name, stock, entry.set, weight, year, units, model, believed, management, swept, swept_management)
+            Case(name, stock, entry.set, weight, year, units, model, management, swept, swept_management)
             for swept_management, management in managed
         ]
     cases = [replace(case, weight=case.weight * (case.set == "reference")) for case in cases]
@@ -146,11 +156,25 @@ def _scored(cases: list[Case], posteriors: dict[str, Posterior], method: Any) ->
         if case.weight:
             given[case.stock][case.model.digest] += case.weight
     factor: dict[tuple[str, str], float] = {}
+    doubts: dict[str, tuple[str, ...]] = {}
     for stock, totals in given.items():
-        fits = {posteriors[digest].source: posteriors[digest] for digest in totals}
-        scores = compare(fits, method)["weight"] if len(fits) > 1 else dict.fromkeys(fits, 1.0)
-        factor |= {(stock, digest): scores[posteriors[digest].source] / total for digest, total in totals.items()}
-    return [replace(case, weight=case.weight * factor.get((case.stock, case.model.digest), 0)) for case in cases]
+        names = {case.model.digest: case.name for case in cases if case.weight and case.stock == stock}
+        if len(set(names.values())) < len(names):  # one entry sweeps several fits
+            names = {digest: posteriors[digest].source for digest in names}
+        fits = {name: posteriors[digest] for digest, name in names.items()}
+        scores: Any = dict.fromkeys(fits, 1.0)
+        if len(fits) > 1:
+            table = compare(dict(sorted(fits.items())), method)
+            scores, doubts[stock] = table["weight"], tuple(table.attrs["warnings"])
+        factor |= {(stock, digest): scores[names[digest]] / total for digest, total in totals.items()}
+    return [
+        replace(
+            case, weight=case.weight * factor[case.stock, case.model.digest], weight_warnings=doubts.get(case.stock, ())
+        )
+        if case.weight
+        else case
+        for case in cases
+    ]
 
 
 def _normalised(cases: list[Case], path: Path) -> list[Case]:

@@ -3,15 +3,12 @@
 from collections import defaultdict
 
 from mse.scenario.case import Case
+from mse.scenario.consistency import sample_of_rules
 from mse.scenario.expanded import Scenario
-from mse.scenario.metrics import METRICS, STOCK
-from mse_base.schema import Settings
+from mse.scenario.idle_settings import idle_settings
+from mse.scenario.slips import likely_slips
 from operating_models.dynamics.operating_model import model_class
 
-_SHARES = {
-    *("limit", "trigger", "btrigger", "blim", "rebuild_target", "suspend_below", "max_increase", "f_fmsy"),
-    *("productivity", "natural_mortality", "unreported_catch", "observation_bias", "implementation_bias"),
-}
 _TAGS = {
     "did not converge": "unconverged fit",
     "rests mainly on a prior": "prior-driven Fmsy",
@@ -23,40 +20,43 @@ def tags(scenario: Scenario, case: Case) -> str:
     """A few words, for every row of a table that rests on the case."""
     posterior = scenario.posteriors[case.model.digest]
     found = [next((tag for key, tag in _TAGS.items() if key in text), "see warnings") for text in posterior.warnings]
-    return "; ".join(dict.fromkeys([*found, *model_class(posterior).tags]))
+    return "; ".join(
+        dict.fromkeys([*found, *model_class(posterior).tags, *["unreliable weights"] * bool(case.weight_warnings)])
+    )
 
 
 def model_caveats(scenario: Scenario) -> list[str]:
-    """Each fit's warnings and each model's assumptions, once, after the names of the models that they concern."""
+    """Each fit's warnings and each model's assumptions, once, after the models concerned; then the settings'."""
     concerned: dict[str, dict[str, None]] = defaultdict(dict)
     for case in scenario.cases:
         posterior = scenario.posteriors[case.model.digest]
-        for text in (*posterior.warnings, *model_class(posterior).assumptions(case.model.options)):
+        for text in (
+            *posterior.warnings,
+            *case.weight_warnings,
+            *model_class(posterior).assumptions(case.model.options),
+        ):
             concerned[text][case.name] = None
-    return [f"{', '.join(names)}: {text}" for text, names in concerned.items()] + _likely_slips(scenario)
+    caveats = [f"{', '.join(names)}: {text}" for text, names in concerned.items()]
+    return caveats + _unforecast_lags(scenario) + likely_slips(scenario) + idle_settings(scenario)
 
 
-def _likely_slips(scenario: Scenario) -> list[str]:
-    """Values that are allowed, but were more probably meant in another unit."""
-    performance, cases = scenario.run.performance, scenario.cases
-    tables: dict[str, Settings] = {"performance": performance}
-    tables |= {x.name: x.rule for x in scenario.rules}
-    tables |= {"management": cases[-1].management} | {f"model {x.name}": x.model.options for x in cases}
-    slips = [
-        f"{place}: {key} is {value:g}. It is a share or multiple, not a percentage or an amount: check it."
-        for place, table in tables.items()
-        for key, value in table
-        if key in _SHARES and value is not None and value >= 5 and getattr(table, "relative_to", "") != "absolute"
+def _unforecast_lags(scenario: Scenario) -> list[str]:
+    """An F set from an old estimate is applied to another stock, so a good rule can fail for want of a forecast."""
+    lagged: dict[bool, dict[str, None]] = defaultdict(dict)
+    rules = sample_of_rules(scenario)
+    for case in {(x.stock, x.management.model_dump_json()): x for x in scenario.cases}.values():
+        settings = case.management
+        for named in rules if settings.assessment != "shortcut" else ():
+            rule = named.rule.under(settings)
+            names_f = rule.cuts_catch or (rule.returns == "f" and (rule.uses_survey or settings.control == "quota"))
+            if names_f and (settings.data_lag or rule.management_lag):
+                lagged[bool(scenario.world(case).model.brood_span)][named.name] = None
+    cures = {
+        False: 'If the agency forecasts to the advice year, set assessment = "shortcut".',
+        True: "Salmon managers forecast the run: set the lags to 0, and put that forecast's error in observation_sd.",
+    }
+    return [
+        f"{', '.join(names)}: an F rule meets a lag with no short-term forecast, which can overstate its risk. "
+        + cures[salmon]
+        for salmon, names in lagged.items()
     ]
-    slips += [
-        f"{place}: goal is {goal:g} fish. For a multiple of Smsy, use goal_smsy."
-        for place, table in tables.items()
-        if 0 < (goal := getattr(table, "goal", None) or 0) < 5 and {x.units for x in cases} == {"fish"}
-    ]
-    if len({x.units for x in cases}) > 1:
-        slips += [
-            f"The objective {x} is applied as it stands to stocks in different units."
-            for x in performance.objectives
-            if STOCK in METRICS[x.metric].units
-        ]
-    return slips

@@ -1,12 +1,13 @@
 """Faults that show only when a scenario's models, management and rules are put together."""
 
 from collections.abc import Iterator
+from itertools import groupby
 
 import numpy as np
 
 from harvest_rules.view import KNOWN
 from mse.scenario.case import Case
-from mse.scenario.expanded import Scenario
+from mse.scenario.expanded import NamedRule, Scenario
 from mse_base.blocks import LANES
 from mse_base.errors import InputError
 from mse_base.streams import Streams
@@ -33,6 +34,12 @@ def check_consistency(scenario: Scenario) -> None:
     _check_units(scenario)
 
 
+def sample_of_rules(scenario: Scenario) -> list[NamedRule]:
+    """Some of each [[rule]]'s sweep, with its first and last."""
+    tables = [list(own) for _, own in groupby(scenario.rules, lambda rule: rule.name)]
+    return [own[i] for own in tables for i in np.unique(np.linspace(0, len(own) - 1, 23).astype(int))]
+
+
 def _faults(scenario: Scenario, case: Case) -> Iterator[str]:
     settings, options, batch = case.management, case.model.options, scenario.batch(case)
     for i in np.flatnonzero(batch.limits["floor"] > batch.limits["ceiling"]):
@@ -48,7 +55,7 @@ def _faults(scenario: Scenario, case: Case) -> Iterator[str]:
         return  # which spares loading the model
     model = scenario.world(case).model
     if settings.assessment != "none" and settings.assessment.startswith("ricker") != bool(model.brood_span):
-        cure = '"ricker" or "ricker_kalman"' if model.brood_span else '"biomass"'
+        cure = '"ricker" or "ricker_kalman"' if model.brood_span else '"shortcut" or "biomass"'
         yield f"management.assessment: '{settings.assessment}' does not suit {case.name}. Use {cure}."
     if settings.assessment == "biomass" and settings.data_lag > (fitted := len(model.history.years)):
         yield (

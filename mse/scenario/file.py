@@ -2,11 +2,14 @@
 
 import json
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from harvest_rules.registry import RULES
+from harvest_rules.view import KNOWN
 from mse.scenario import examples
+from mse.scenario.beliefs import check_believed, with_beliefs
 from mse.scenario.case import check_unique, make_cases
 from mse.scenario.consistency import check_consistency
 from mse.scenario.expanded import NamedRule, Scenario
@@ -54,8 +57,9 @@ def expand(tables: dict[str, Any], path: Path, may_fit: bool) -> Scenario:
     check_unique([next(expand_rule(grid, path)).name for grid in rules], "rule", path)
     cases, posteriors = make_cases(models, managed, run, Loader(path, may_fit))
     scenario = Scenario(path, tables, run, cases, named, posteriors)
+    check_believed(cases, path)
     check_consistency(scenario)
-    return scenario
+    return replace(scenario, cases=with_beliefs(cases, posteriors, scenario.batch(cases[0]).points[len(KNOWN) :]))
 
 
 def _grids(tables: dict[str, Any], key: str, path: Path) -> list[Grid]:

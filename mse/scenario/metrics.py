@@ -59,7 +59,7 @@ DRAW_METRICS = {
 }
 BIASES = {
     f"bias_{name}": Variable(
-        f"Bias in {label}", "ratio", f"Mean error of the assessed {label} over its mean true value."
+        f"Bias in {label}", "ratio", f"Median over draws of the assessed {label} over the true, less 1."
     )
     for name, label in (("ssb", "stock size"), ("fmsy", "Fmsy"), ("ssbmsy", "SSBmsy"))
 }
@@ -93,7 +93,11 @@ TRAJECTORIES = {
     "ssb_ssbmsy": Variable("SSB / SSBmsy", "ratio", "0 where SSBmsy is 0."),
 }
 ON_REQUEST = {
-    "estimate": Variable("Estimated stock size", STOCK, "SSB as the rule saw it; for salmon, the forecast run."),
+    "estimate": Variable(
+        "Estimated stock size",
+        STOCK,
+        "SSB as the rule saw it: under the shortcut, that of the advice year; for salmon, the forecast run.",
+    ),
     "advice": Variable("Advice", f"{STOCK}, or F under effort control", "The advice in force, after constraints."),
     "shortfall": Variable("Shortfall", STOCK, "Catch that was sought but not taken, because F reached its cap."),
     "recruits": Variable("Recruits", "numbers", "Recruits entering; for salmon, all that the year's brood returns."),
@@ -109,3 +113,11 @@ REFERENCE_POINTS = {
     "growth_rate": Variable("Growth rate", "ratio", "Stage model: the yearly multiplier of the unfished stock."),
     "posterior_draw": Variable("Posterior draw", "index", "Its place in the posterior, with chains end to end."),
 }
+
+
+def believed_point(name: str) -> Variable:
+    """A reference point as the manager has it, under its name in a rule: `fmsy`, `f01` or `b_spr:0.4`."""
+    kind, _, ratio = name.partition(":")
+    proxies = {"f01": "F0.1", "fcrash": "Fcrash", "f_spr": f"F at SPR {ratio}", "b_spr": f"SSB at SPR {ratio}"}
+    long_name = proxies.get(kind) or REFERENCE_POINTS[kind].long_name
+    return Variable(long_name, "1/year" if kind[0] == "f" else STOCK, "As the manager believes it to be.")

@@ -4,11 +4,13 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from harvest_rules.rule import Constraints
+from harvest_rules.rule import Constraints, Share
 from mse.scenario.metrics import METRICS, ON_REQUEST
 from mse_base.errors import suggest
 from mse_base.limits import LIMITS
 from mse_base.schema import RelativePath, Settings
+
+_LIMITS = {"limit": "ssbmsy", "limit_ssb": "one", "limit_ssb0": "ssb0"}
 
 
 class Management(Constraints):
@@ -18,7 +20,17 @@ class Management(Constraints):
         "quota", description="Whether an advised F becomes a catch or is applied."
     )
     reference_points: Literal["estimated", "true"] = Field(
-        "estimated", description="What rules use: the posterior medians of the stock's first model, or each draw's own."
+        "estimated", description="What rules use: the medians over the reference models, or each draw's own."
+    )
+    believes: str | None = Field(
+        None, description="The name of one operating model to take those medians from instead."
+    )
+    quota_from: Literal["catch_equation", "abundance"] = Field(
+        "catch_equation",
+        description="How an F becomes a quota: by the family's own equation, or as abundance x (1 - e^-F).",
+    )
+    control_points_on: Literal["escapement", "run"] = Field(
+        "escapement", description="Salmon: what control points are compared with."
     )
     observation_sd: float = Field(0, ge=0, le=5, description="Log-scale sd of the error in stock size.")
     observation_bias: float = Field(1, gt=0, le=1e6, description="Mean of that error, a multiplier.")
@@ -30,8 +42,8 @@ class Management(Constraints):
     implementation_sd: float = Field(0, ge=0, le=5, description="Log-scale sd of the error in what is taken.")
     implementation_bias: float = Field(1, gt=0, le=1e6, description="Mean of that error, a multiplier.")
     max_f: float = Field(3, gt=0, le=20, description="The most that the fishery can exert.")
-    assessment: Literal["none", "ricker", "ricker_kalman", "biomass"] = Field(
-        "none", description="What is refitted to the simulated data each year."
+    assessment: Literal["none", "shortcut", "ricker", "ricker_kalman", "biomass"] = Field(
+        "none", description="What turns the data into estimates each year."
     )
     brood_table_sd: float = Field(
         0.2, ge=0, le=5, description="Ricker refits: log-scale sd of spawner and recruit counts."
@@ -83,7 +95,9 @@ class Objective(Settings):
 class Performance(Settings):
     """The [performance] table."""
 
-    limit: float = Field(0.4, ge=0, description="The limit reference point, as SSB / SSBmsy.")
+    limit: float | None = Field(0.4, ge=0, description="The limit reference point, as SSB / SSBmsy.")
+    limit_ssb: float | None = Field(None, ge=0, description="The limit in the stock's units, instead.")
+    limit_ssb0: float | None = Field(None, ge=0, description="The limit as a share of SSB0, instead.")
     periods: dict[str, Annotated[list[int], Field(min_length=2, max_length=2)]] = Field(
         {}, max_length=50, description="Named [first, last] projection years, from 1. `all` is always there."
     )
@@ -93,11 +107,29 @@ class Performance(Settings):
     decline: float = Field(0.5, gt=0, le=1, description="The fall from the last fitted SSB that `p_decline` counts.")
     rebuild_target: float = Field(1, ge=0, description="SSB / SSBmsy at which the stock counts as rebuilt.")
 
+    @model_validator(mode="before")
+    @classmethod
+    def _one_limit(cls, raw: Any) -> Any:
+        given = [key for key in _LIMITS if isinstance(raw, dict) and raw.get(key) is not None]
+        if len(given) > 1:
+            raise ValueError(f"give only one of {' and '.join(given)}.")
+        return {"limit": None} | raw if given else raw
+
     @property
-    def main_risk(self) -> str:
-        """What yield is traded against: the first probability that an objective caps, or else `risk3`."""
-        capped = (x.metric for x in self.objectives if x.max is not None and METRICS[x.metric].units == "probability")
-        return next((metric for metric in capped if METRICS[metric].good < 0), "risk3")
+    def limit_point(self) -> Share:
+        return next(
+            (Share(getattr(self, k), of) for k, of in _LIMITS.items() if getattr(self, k) is not None), Share(0)
+        )
+
+    def limit_text(self, units: str) -> str:
+        level, of = self.limit_point
+        return f"{level:,.10g} { {'ssbmsy': 'SSBmsy', 'ssb0': 'SSB0', 'one': units}[of] }"
+
+    @property
+    def main_risk(self) -> tuple[str, str]:
+        """What yield is traded against, and its period: the first risk that an objective caps, or else `risk3`."""
+        capped = (x for x in self.objectives if x.max is not None and METRICS[x.metric].units == "probability")
+        return next(((x.metric, x.period) for x in capped if METRICS[x.metric].good < 0), ("risk3", "all"))
 
 
 class ModelEntry(Settings):

@@ -54,6 +54,7 @@ class Model(AgeModel):
         ssb, abundance, f, catch = map(self._fitted, ("ssb", "abundance", "f", "catch"))
         ssb = spawning if ssb is None else ssb
         numbers = numbers * (ssb / (spawning + 1e-300))[:, None]
+        self._numbers = numbers
         abundance = (numbers * by_age.exploitable).sum(axis=1) if abundance is None else abundance * (1 / self.f_scale)
         if f is None:
             f = 0 * ssb if catch is None else -np.log1p(-np.minimum(catch / (abundance + 1e-300), 0.95))
@@ -63,6 +64,9 @@ class Model(AgeModel):
             fishing = by_age.selectivity * f[:, None]
             catch = (numbers * by_age.landed * baranov_share(fishing, fishing + by_age.natural)).sum(axis=1)
         return History(years, ssb, abundance, catch, f)
+
+    def fitted_numbers(self, draws: Indices) -> Array:
+        return self._numbers[..., draws]
 
     def deviations(self, draws: Indices, streams: Streams, years: int) -> Array:
         # The first year's recruits are among the given numbers; theirs is the last deviation.

@@ -67,8 +67,7 @@ class Model(AgeModel):
         years = constant.year.to_numpy()
         f_early, f_late = posterior.values("F_early"), posterior.values("F_late")
         f = np.where(years[:, None] < fitted.late_from, f_early, f_late)
-        numbers = np.exp(Cohorts(constant, fitted).ln_numbers(np.log(self.recruits.T), f_early, f_late))
-        numbers = np.moveaxis(numbers, 0, -1)
+        numbers = self.fitted_numbers(self.every)
         catch = (numbers * weight * -np.expm1(-selectivity * f[:, None])).sum(axis=1)
         ssb, abundance = ((numbers * each).sum(axis=1) for each in (fecundity * kg, weight * selectivity))
         self.history = History(years, ssb, abundance, catch, f)
@@ -88,6 +87,12 @@ class Model(AgeModel):
             self.history = History(years, ssb, (numbers * weight * kept).sum(axis=1), catch, f)
         by_age = (natural, fecundity * kg, landed, weight * kept, kept, released)
         self.schedules = Schedules(*(np.broadcast_to(each, self.numbers.shape) for each in by_age))
+
+    def fitted_numbers(self, draws: Indices) -> Array:
+        posterior = self.posterior
+        fs = (posterior.values(name)[draws] for name in ("F_early", "F_late"))
+        cohorts = Cohorts(posterior.data.constant, posterior.options)
+        return np.moveaxis(np.exp(cohorts.ln_numbers(np.log(self.recruits[:, draws].T), *fs)), 0, -1)
 
     def deviations(self, draws: Indices, streams: Streams, years: int) -> Array:
         options = self.options

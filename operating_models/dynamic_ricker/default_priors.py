@@ -12,22 +12,27 @@ from operating_models.fitting.priors import Prior, check_prior
 
 
 def priors(data: Data, options: Options) -> dict[str, Prior]:
-    # A Gamma(1/2, 1 / (2 s^2)) on a variance is a HalfNormal(s) on its standard deviation.
-    variance = Prior(distribution="gamma", alpha=0.5, beta=0.5)
-    ln_alpha = Prior(distribution="normal", mu=1, sigma=2)
+    """Wide enough that where the data speak, they move no estimate by a quarter of its standard error."""
+    variance, ln_alpha = _on_variance(3), Prior(distribution="normal", mu=1, sigma=5)
     if options.form == "covariate":
-        mean_square = float((data.observed.covariate**2).mean())
-        chosen = {
-            "r": variance,
-            "q": Prior(distribution="gamma", alpha=0.5, beta=0.5 * mean_square),
-            "a": ln_alpha,
-            "d_start": Prior(distribution="normal", mu=0, sigma=mean_square**-0.5),
-        }
+        per_unit = float((data.observed.covariate**2).mean()) ** -0.5
+        start = Prior(distribution="normal", mu=0, sigma=3 * per_unit)
+        chosen = {"r": variance, "q": _on_variance(3 * per_unit), "a": ln_alpha, "d_start": start}
     else:
         chosen = {"r": variance, "q": variance, "a_start": ln_alpha}
     if options.form != "level":
-        chosen["b"] = Prior(distribution="half_normal", sigma=1 / float(data.observed.spawners.max()))
+        chosen["b"] = Prior(distribution="half_normal", sigma=b_scale(data.observed.spawners))
     return chosen
+
+
+def _on_variance(sigma: float) -> Prior:
+    """The same as a half-normal on the standard deviation."""
+    return Prior(distribution="gamma", alpha=0.5, beta=0.5 / sigma**2)
+
+
+def b_scale(spawners: xr.DataArray) -> float:
+    """b x typical spawners is at most about ln alpha. Rounded, so that a prior does not disclose an observation."""
+    return float(f"{5 / float(spawners.where(spawners > 0).median()):.1e}")
 
 
 def review_priors(data: Data, options: Options, chosen: Mapping[str, Prior], file: Path) -> list[str]:

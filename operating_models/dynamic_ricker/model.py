@@ -22,6 +22,8 @@ _FUTURES = {
 class Projection(SalmonOptions):
     """What a scenario can say of a `dynamic_ricker` model."""
 
+    # The mean curve overstates the best F of a Ricker stock as noisy as these are.
+    reference_basis: Literal["mean", "median"] = Field("median", description="As above, but the median by default.")
     productivity_future: Literal["revert", "hold", "random_walk"] = Field(
         "revert", description="Productivity reverts to the draw's long-term mean, stays as it last was, or walks on."
     )

@@ -56,6 +56,13 @@ def quota_solver(curve: Any, origin: Any) -> Any:
 
 
 @inline
+def caught(fishing: Lanes, other_deaths: Lanes) -> Lanes:
+    """Baranov's share of a class."""
+    z = fishing + other_deaths + 1e-100
+    return fishing / z * decay(z)[1]
+
+
+@inline
 def baranov(f: Lanes, classes: Rows, size: int) -> tuple[Lanes, Lanes, Lanes]:
     catch = slope = bend = spread(0.0)
     for i in range(size):

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
@@ -9,7 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 import xarray as xr
 
-from mse_base.blocks import Array, Indices, aligned, from_blocks, padded, to_blocks
+from mse_base.blocks import LANES, Array, Indices, aligned, from_blocks, padded, to_blocks
 from mse_base.errors import InputError
 from mse_base.streams import Streams
 from operating_models.dynamics import layout
@@ -66,7 +67,6 @@ class OperatingModel(ABC):
     def __init__(self, posterior: Posterior, options: Any) -> None:
         self.posterior, self.options = posterior, options
         self.every = np.arange(posterior.size)
-        self._medians: dict[tuple[str, ...], dict[str, float]] = {}
 
     @property
     def first_year(self) -> int:
@@ -78,8 +78,8 @@ class OperatingModel(ABC):
         return {"release_f": self.f_range[0], "landed_per_f": self.landed_per_f}
 
     @abstractmethod
-    def steps(self) -> tuple[Any, Any]:
-        """The compiled `census` and `harvest`."""
+    def steps(self) -> tuple[Any, Any, Any]:
+        """The compiled `census`, `harvest` and `exploitation`."""
 
     @abstractmethod
     def futures(self, draws: Indices, streams: Streams, years: int, max_f: float) -> Futures: ...
@@ -100,6 +100,32 @@ class OperatingModel(ABC):
     def assumptions(cls, options: Any) -> list[str]:
         """What every result from this model rests on, beyond the data."""
         return []
+
+    @property
+    def fish_rows(self) -> range:
+        """The state's own rows that count fish: a copy of them is a survey. Salmon managers need only the run."""
+        return range(0)
+
+    def fitted_years(self, draws: Indices, years: Indices, max_f: float) -> list[Futures]:
+        """What makes the census of each of those years, counted back from -1, give the fitted stock."""
+        raise NotImplementedError
+
+    def fitted_stocks(self, draws: Indices, years: Indices, max_f: float) -> Array:
+        """The state after each of those censuses, as [year, row, draw]."""
+        from operating_models.dynamics.stepping import count_stock
+
+        states = []
+        for year, own in zip(years, self.fitted_years(draws, years, max_f), strict=True):
+            count_stock(self.steps()[0], state := to_blocks(own.start), to_blocks(own.noise), own.shared, year)
+            states.append(from_blocks(state))
+        return np.array(states)
+
+    def expected(self, draws: Indices, max_f: float) -> tuple[Array, Array]:
+        """The noise rows and shared numbers of a year as a manager expects it: on the reference curve, unstressed."""
+        calm = copy(self)
+        calm.options = self.options.unstressed().model_copy(update={"process_error": False})
+        futures = calm.futures(draws, Streams(0, range(len(draws) // LANES)), 2, max_f)
+        return futures.noise[1], futures.shared[1]  # the first year's recruits may be given
 
     def stock_recruit(self) -> tuple[Array, Array, Callable[[Array], Array]] | None:
         """Fitted spawners and their recruits as [brood, draw], and the median curve from spawners[point, 1]."""
@@ -147,12 +173,6 @@ class OperatingModel(ABC):
             points = self.msy_points(draws, shift, mortality)
         return points | {name: self._proxy(name, draws, shift, mortality) for name in names if name not in points}
 
-    def medians(self, names: tuple[str, ...] = ()) -> dict[str, float]:
-        """What a manager who trusts this model takes its reference points to be."""
-        if names not in self._medians:
-            self._medians[names] = {name: float(np.median(x)) for name, x in self.points(names, self.every).items()}
-        return self._medians[names]
-
     def _proxy(self, name: str, draws: Indices, shift: Array, mortality: Mortality) -> Array:
         def spawners(f: Any, which: Indices) -> Any:
             return self.per_recruit(f, draws[which], mortality)[0]
@@ -187,7 +207,7 @@ class OperatingModel(ABC):
         lanes = np.arange(padded(size)) % size
         start, noise, fs = (to_blocks(values[..., lanes]) for values in (futures.start, futures.noise, f))
         out = aligned(len(start), years * layout.COMMON_ROWS, start.shape[-1])
-        fish_at(*self.steps(), start, noise, futures.shared, fs, out)
+        fish_at(*self.steps()[:2], start, noise, futures.shared, fs, out)
         rows = from_blocks(out).reshape(years, layout.COMMON_ROWS, -1)[..., :size]
         names = {"ssb": layout.SSB, "abundance": layout.ABUNDANCE, "recruits": layout.RECRUITS, "catch": layout.CATCH}
         series = {name: (("sample", "year"), rows[:, row].T) for name, row in names.items()}

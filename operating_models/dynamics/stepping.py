@@ -1,11 +1,13 @@
 """How the loop and a family's compiled year talk to each other.
 
-Both of a family's functions get the block's `state`, this year's rows of `noise`, this year's `shared`
+A family's first two functions get the block's `state`, this year's rows of `noise`, this year's `shared`
 numbers and the year's index. The first rows of the state are common to all families; the rest are the family's.
 
-    census    starts the year: sets SSB and ABUNDANCE
-    harvest   takes ORDER, a catch or else an F, up to `max_f`: sets F and CATCH, and moves on a year
+    census         starts the year: sets SSB and ABUNDANCE
+    harvest        takes ORDER, a catch or else an F, up to `max_f`: sets F and CATCH, and moves on a year
+    exploitation   sets CATCH to the share of a surveyed stock's ABUNDANCE that an ORDER of F would take
 
+That surveyed stock is laid out like a state, but holds only SSB, ABUNDANCE and the model's `fish_rows`.
 Salmon spawn after the fishery, so their census sets SSB to the run and their harvest sets it to the spawners.
 """
 
@@ -20,6 +22,7 @@ from operating_models.dynamics.layout import COMMON_ROWS, ORDER
 
 CENSUS = types.void(ROWS, ROWS, SCALARS, types.intp)
 HARVEST = types.void(ROWS, ROWS, SCALARS, types.intp, types.boolean, types.float64)
+EXPLOITATION = types.void(ROWS, ROWS, SCALARS, types.float64)
 BLOCKS, TABLE = types.float64[:, :, ::1], types.float64[:, ::1]
 
 
@@ -36,3 +39,9 @@ def fish_at(census: Any, harvest: Any, states: Array, noises: Array, shared: Arr
             harvest(state, noise, scalars_of(shared, year), year, False, 1e300)
             for row in range(COMMON_ROWS):
                 rows_of(out, block)[year * COMMON_ROWS + row] = state[row]
+
+
+@compiled(types.void(types.FunctionType(CENSUS), BLOCKS, BLOCKS, TABLE, types.intp))
+def count_stock(census: Any, states: Array, noises: Array, shared: Array, year: int) -> None:
+    for block in range(len(states)):
+        census(rows_of(states, block), rows_of(noises, block), scalars_of(shared, 0), year)

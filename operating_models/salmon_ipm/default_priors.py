@@ -15,8 +15,8 @@ from operating_models.salmon_ipm.options import Options
 
 SCALE_TO_DATA = 5
 """A half-normal prior that is scaled to the data has a sigma of this many typical values."""
-SUITABLE_SCALE = (0.5, 50)
-"""The same ratio, between which a published capacity prior passes without a warning."""
+SUITABLE_SCALE = (3, 50)
+"""The same ratio, between which a published capacity prior passes without a warning. Below 3 it pulls capacity down."""
 
 _RANGES = {
     "gamma": (-math.inf, math.inf),
@@ -46,9 +46,11 @@ def priors(data: Data, options: Options) -> dict[str, Prior]:
         }
     else:
         smolts, spawners = float(observed.smolts.median()), float(observed.escapement.median())
+        # A Beta(1, n) leaves survivals up to 1 / n to the data.
+        survival_shape = float(np.clip(1 / _scale_for((spawners + float(observed.catch.median())) / smolts), 1, 9))
         chosen = {
             "smolts_per_spawner": Prior(distribution="half_normal", sigma=_scale_for(smolts / spawners)),
-            "smolt_survival": Prior(distribution="beta", alpha=1, beta=9),
+            "smolt_survival": Prior(distribution="beta", alpha=1, beta=survival_shape),
             "capacity_smolts": Prior(distribution="half_normal", sigma=_scale_for(smolts)),
         }
     if "covariates" in observed:

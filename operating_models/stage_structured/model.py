@@ -13,6 +13,7 @@ from operating_models.dynamics.layout import COMMON_ROWS
 from operating_models.dynamics.operating_model import Futures, History, OperatingModel
 from operating_models.dynamics.stress import UNCHANGED, ModelOptions, Mortality
 from operating_models.posterior import Posterior
+from operating_models.stage_structured.layout import ADULTS, NUMBERS
 
 Share = Annotated[float, Field(ge=0, le=1)]
 
@@ -65,15 +66,27 @@ class Model(OperatingModel):
         abundance = (self.exposed * self.selectivity).sum(axis=1)
         self.history = History(years, self.numbers[:, 2], abundance, catch, (share * self.z).max(axis=1))
 
-    def steps(self) -> tuple[Any, Any]:
+    def steps(self) -> tuple[Any, Any, Any]:
         from operating_models.stage_structured import step
 
-        return step.census, step.harvest
+        return step.census, step.harvest, step.exploitation
 
     def _state(self, survivors: Array, adults: Array, natural: Array, draws: Indices) -> Array:
         classes = [row for v in self.selectivity for row in (0 * v, 0 * v, v, 0 * v)]
-        rows = [self.fecundity, *self.transition, *natural, *survivors, *classes, *adults]
+        rows = [self.fecundity, *self.transition, *natural, *classes, *survivors, *adults]
         return np.vstack([np.zeros((COMMON_ROWS, len(draws))), *(row[draws] for row in rows)])
+
+    @property
+    def fish_rows(self) -> range:
+        return range(NUMBERS, ADULTS + self.lag)
+
+    def fitted_years(self, draws: Indices, years: Indices, max_f: float) -> list[Futures]:
+        noise, shared = np.ones((1, 4, len(draws))), np.array([[float(self.lag), *UNCHANGED]])
+        adults = (np.roll(self.adults[x - self.lag : x], x, axis=0) for x in years)
+        return [
+            Futures(self._state(self.numbers[x], own, self.natural, draws), noise, shared)
+            for x, own in zip(years, adults, strict=True)
+        ]
 
     def futures(self, draws: Indices, streams: Streams, years: int, max_f: float) -> Futures:
         timeline, sd = self.timeline(years), self.sd[:, draws]

@@ -1,13 +1,15 @@
 """Each rule against cases worked out on paper."""
 
 import math
+import re
 
 import numpy as np
 import pytest
 
 from harvest_rules.batch import RuleBatch
+from harvest_rules.ramps import Tier3
 from harvest_rules.registry import RULES
-from harvest_rules.rule import Constraints
+from harvest_rules.rule import Constraints, ControlPoints, TargetF
 from harvest_rules.shape import advice_for
 from tests.support import course, one_of_each_rule, world_of
 
@@ -65,6 +67,36 @@ def test_every_rule_is_covered():
     built_in = set(RULES) - {"python"}
     assert {kind for kind, *_ in PAPER} == built_in
     assert {rule["type"] for rule in one_of_each_rule("walleye")} == built_in
+
+
+def test_a_formula_names_every_key_that_shapes_the_rule():
+    units_or_restart = {"relative_to", "reopen_rate", "catch_msy", "goal_smsy"}
+    for name in set(RULES) - {"python"}:
+        keys = set(RULES[name].model_fields) - set(TargetF.model_fields) - units_or_restart
+        assert keys <= set(re.findall(r"\w+", RULES[name].formula())), name
+
+
+RAMPS = [(kind, settings) for kind, settings, _ in PAPER if issubclass(RULES[kind], ControlPoints | Tier3)]
+
+
+@pytest.mark.parametrize(
+    ("kind", "settings"), [*RAMPS, ("precautionary", {"f": 3}), ("forty_ten", {"f": 2, "limit": 0.4})]
+)
+def test_for_salmon_a_rule_agrees_with_the_escapement_that_it_leaves(kind, settings):
+    """By bisection on the plain rule: the hardest fishing that the rule allows at the spawners which would be left."""
+    rule = RuleBatch.of([kind], [RULES[kind](**settings)], Constraints())
+
+    def rate(ssb, **known):
+        advice = advice_for(rule, ssb[None], ssb[None], KNOWN | known)
+        return advice / np.maximum(ssb, 1e-9) if rule.limits["cuts_catch"][0] else -np.expm1(-advice)
+
+    run = np.array([0, *np.geomspace(1, 3000, 200)])
+    low, high = 0 * run, 0 * run + 1
+    for _ in range(45):
+        middle = (low + high) / 2
+        allowed = middle <= rate(run * (1 - middle))
+        low, high = np.where(allowed, middle, low), np.where(allowed, high, middle)
+    np.testing.assert_allclose(rate(run, on_escapement=1), low, atol=1e-8)
 
 
 def test_tier3_rests_on_mean_recruitment():

@@ -112,12 +112,17 @@ class PageData:
 
     def _trade_off(self, view: View, period: int) -> dict[str, Any]:
         study = self.study
-        points = np.column_stack([study.scores(name)[view.place, :, period] for name in (study.risk, "mean_yield")])
+        points = np.column_stack([study.traded(view, name, period) for name in (study.risk, "mean_yield")])
         whole = study.frontier(view, period)
         frontier, many = spread(whole, self.most_frontier), len(study.listed) < len(study.rules)
         # Unlisted rules are rounded by the largest error among the listed.
-        risk, catch = (study.detail[f"{x}_se"][view.place, :, period].max() for x in (study.risk, "mean_yield"))
+        risk, catch = (
+            study.detail[f"{x}_se"][view.place, :, study.period_of(x, period)].max() for x in (study.risk, "mean_yield")
+        )
         return {
+            "points": _short(points[study.listed], 6),
+            "riskPeriod": study.periods[risk_period := study.period_of(study.risk, period)],
+            "riskSpan": wording.span(study, view, study.periods[risk_period]),
             "cloud": _short(scattered(points, self.most_points), 3) if many else [],
             "frontier": _short(points[frontier]),
             "onFrontier": np.isin(study.listed, whole).astype(int).tolist(),

@@ -87,7 +87,7 @@ def _rules(study: Study, tables: Mapping[str, Any]) -> list[tuple[str, str, str]
     """Each [[rule]]: its name, what its type does, and its settings."""
     names = (entry["name"] for entry in study.attr("scenario")["rule"])
     return [
-        (name, (RULES[table["type"]].__doc__ or table["type"]).splitlines()[0], _settings(table, ("name", "type")))
+        (name, RULES[table["type"]].formula(), _settings(table, ("name", "type")))
         for name, table in zip(names, tables["rule"][:_MOST_ENTRIES], strict=False)
         if table["type"] in RULES
     ]

@@ -99,6 +99,7 @@ def _measured(study: Study, metric: str, place: tuple[int, int, int]) -> Number:
 
 def _decisions(book: Any, study: Study) -> None:
     header = ["Models", "Rule", "Meets objectives", "Mean yield", "Units", wording.heading(study.risk)]
+    header[-1] += f" ({study.risk_period}), for the frontier" * (study.risk_period != "all")
     for objective in study.objectives:
         header += [wording.heading(objective.metric) + f" ({objective.period})", str(objective)]
     rows = []
@@ -107,7 +108,10 @@ def _decisions(book: Any, study: Study) -> None:
         regret = study.regret(view)
         for i, rule in enumerate(study.listed):
             verdict = ("pass" if study.passes[view.place, rule] else "fail") if study.objectives else "none stated"
-            catch, risk = (_measured(study, metric, (view.place, i, 0)) for metric in ("mean_yield", study.risk))
+            catch, risk = (
+                _measured(study, metric, (view.place, i, study.period_of(metric, 0)))
+                for metric in ("mean_yield", study.risk)
+            )
             row = [view.title, study.rules[rule], verdict, catch, view.units, risk]
             for x, met in zip(study.objectives, study.verdicts[view.place, rule], strict=True):
                 row += [_measured(study, x.metric, (view.place, i, study.periods.index(x.period)))]

@@ -4,8 +4,8 @@ Those are natural deaths in a general model, and dead releases in a catch-and-re
 """
 
 from mse_base.jit import compiled, inline
-from mse_base.lanes import Lanes, Rows, Scalars, fma, maximum, spread
-from mse_base.vector_math import decay
+from mse_base.lanes import Lanes, Rows, Scalars, fma, maximum, minimum, spread
+from mse_base.vector_math import TINY, decay
 from operating_models.dynamics.ages.layout import (
     AGE_ROWS,
     AGES,
@@ -23,9 +23,17 @@ from operating_models.dynamics.ages.layout import (
     SELECTIVITY_ROW,
 )
 from operating_models.dynamics.ages.recruiting import numbers_in, recruit
-from operating_models.dynamics.catch_equation import BIOMASS, CLASS_ROWS, DEATHS, SELECTIVITY, survival, take_baranov
+from operating_models.dynamics.catch_equation import (
+    BIOMASS,
+    CLASS_ROWS,
+    DEATHS,
+    SELECTIVITY,
+    caught,
+    survival,
+    take_baranov,
+)
 from operating_models.dynamics.layout import ABUNDANCE, CATCH, ORDER, F
-from operating_models.dynamics.stepping import CENSUS, HARVEST
+from operating_models.dynamics.stepping import CENSUS, EXPLOITATION, HARVEST
 
 
 @inline
@@ -50,6 +58,32 @@ def census(state: Rows, noise: Rows, shared: Scalars, year: int) -> None:
     state[ABUNDANCE] = fma(recruits, youngest[EXPLOITABLE_ROW], abundance)
 
 
+@inline
+def _competing(own: Rows, shared: Scalars) -> Lanes:
+    return fma(_natural(own, shared), shared[M_COMPETES], own[RELEASED_ROW])
+
+
+@inline
+def _above_releases(f: Lanes, shared: Scalars) -> Lanes:
+    """Dead releases happen whatever is kept, so only the F above theirs is the manager's to set."""
+    return maximum(f - shared[RELEASE_F], 0.0)
+
+
+@inline
+def _most_f(max_f: float, shared: Scalars) -> float:
+    return max(min(max_f, shared[MOST_F]) - shared[RELEASE_F], 0.0)
+
+
+@compiled(EXPLOITATION)
+def exploitation(state: Rows, surveyed: Rows, shared: Scalars, max_f: float) -> None:
+    f, catch = minimum(_above_releases(state[ORDER], shared), _most_f(max_f, shared)), spread(0.0)
+    for age in range(int(shared[AGES])):
+        own = _age(numbers_in(state, shared), shared, age)
+        share = caught(own[SELECTIVITY_ROW] * f, _competing(own, shared))
+        catch = fma(numbers_in(surveyed, shared)[age] * own[LANDED_ROW], share, catch)
+    state[CATCH] = catch / (surveyed[ABUNDANCE] + TINY)
+
+
 @compiled(HARVEST)
 def harvest(state: Rows, noise: Rows, shared: Scalars, year: int, is_quota: bool, max_f: float) -> None:
     numbers, ages = numbers_in(state, shared), int(shared[AGES])
@@ -57,16 +91,11 @@ def harvest(state: Rows, noise: Rows, shared: Scalars, year: int, is_quota: bool
     for age in range(ages):
         own, fished = _age(numbers, shared, age), classes + age * CLASS_ROWS
         fished[BIOMASS] = numbers[age] * own[LANDED_ROW]
-        fished[DEATHS] = fma(_natural(own, shared), shared[M_COMPETES], own[RELEASED_ROW])
-        fished[SELECTIVITY] = own[SELECTIVITY_ROW]
+        fished[DEATHS], fished[SELECTIVITY] = _competing(own, shared), own[SELECTIVITY_ROW]
 
-    # Dead releases happen whatever is kept, so only the F above theirs is the manager's to set.
-    release_f = shared[RELEASE_F]
-    order = state[ORDER] if is_quota else maximum(state[ORDER] - release_f, 0.0)
-    f, step, state[CATCH] = take_baranov(
-        order, is_quota, max(min(max_f, shared[MOST_F]) - release_f, 0.0), classes, ages
-    )
-    state[F] = f + release_f
+    order = state[ORDER] if is_quota else _above_releases(state[ORDER], shared)
+    f, step, state[CATCH] = take_baranov(order, is_quota, _most_f(max_f, shared), classes, ages)
+    state[F] = f + shared[RELEASE_F]
 
     oldest = spread(0.0)
     for age in range(ages - 1, -1, -1):

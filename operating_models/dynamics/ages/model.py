@@ -13,7 +13,7 @@ from operating_models.dynamics.ages.tables import Schedules, pulse_table
 from operating_models.dynamics.equilibrium import MAX_FMSY, baranov_share, equilibrium_spawners, over_ages, peak
 from operating_models.dynamics.layout import COMMON_ROWS
 from operating_models.dynamics.operating_model import Futures, OperatingModel
-from operating_models.dynamics.stress import Mortality
+from operating_models.dynamics.stress import UNCHANGED, Mortality
 
 
 class AgeModel(OperatingModel):
@@ -40,29 +40,45 @@ class AgeModel(OperatingModel):
     def ln_mean(self, draws: Indices, scale: float) -> Array:
         """The log of the long-run mean of exp(scale x deviation)."""
 
-    def steps(self) -> tuple[Any, Any]:
+    @abstractmethod
+    def fitted_numbers(self, draws: Indices) -> Array:
+        """[fitted year, age, draw]"""
+
+    @property
+    def fish_rows(self) -> range:
+        series = (layout.MAX_DEGREE + 1) * self.is_pulse
+        return range(layout.PAST, layout.PAST + self.lag + 1 + len(self.numbers) + series)
+
+    def fitted_years(self, draws: Indices, years: Indices, max_f: float) -> list[Futures]:
+        numbers, ssb = self.fitted_numbers(draws), self.history.ssb[:, draws]
+        noise, shared = np.ones((1, 1, len(draws))), self.shared([UNCHANGED], max_f, given=1)
+        return [Futures(self.state(draws, numbers[x], ssb[: max(len(ssb) + x, 1)], x), noise, shared) for x in years]
+
+    def steps(self) -> tuple[Any, Any, Any]:
         if self.is_pulse:
             from operating_models.dynamics.ages import pulse_step
 
-            return pulse_step.census, pulse_step.harvest
+            return pulse_step.census, pulse_step.harvest, pulse_step.exploitation
         from operating_models.dynamics.ages import baranov_step
 
-        return baranov_step.census, baranov_step.harvest
+        return baranov_step.census, baranov_step.harvest, baranov_step.exploitation
 
     def futures(self, draws: Indices, streams: Streams, years: int, max_f: float) -> Futures:
         timeline = self.timeline(years)
         deviations = self.deviations(draws, streams, years)
         multiplier = np.exp(self.rescaled(deviations, timeline.error_scale, lambda k: self.ln_mean(draws, k)))
         shared = self.shared(timeline.mortality, max_f, given=int(self.recruits_given))
-        start = self.state(draws, self.numbers, self.history.ssb)
+        start = self.state(draws, self.numbers[:, draws], self.history.ssb[:, draws])
         return Futures(start, (multiplier * timeline.recruitment(streams))[:, None], shared)
 
-    def state(self, draws: Indices, numbers: Array, past_ssb: Array) -> Array:
+    def state(self, draws: Indices, numbers: Array, past_ssb: Array, year: int = 0) -> Array:
+        """Before the census of a year, counted from the first projected. The arrays are of `draws` alone."""
         past = past_ssb[np.clip(len(past_ssb) - self.lag + np.arange(self.lag + 1), 0, len(past_ssb) - 1)]
-        rows = [np.exp(self.median_ln_alpha), self.b, *past, *numbers]
+        past[: self.lag] = np.roll(past[: self.lag], year, axis=0)
+        rows = [np.exp(self.median_ln_alpha[draws]), self.b[draws], *past, *numbers]
         scratch = np.zeros((layout.MAX_DEGREE + 2 + len(numbers), len(draws)))
         own = scratch if self.is_pulse else self.schedules.rows(draws)
-        return np.vstack([np.zeros((COMMON_ROWS, len(draws))), *(row[draws] for row in rows), own])
+        return np.vstack([np.zeros((COMMON_ROWS, len(draws))), *rows, own])
 
     def shared(self, mortality: Sequence[Mortality], max_f: float, given: int) -> Array:
         """The step's shared numbers by year. The first `given` years keep the recruits that the state holds."""

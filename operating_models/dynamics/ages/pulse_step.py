@@ -7,7 +7,7 @@ one polynomial in F. Only the first DIRECT ages need exponentials of their own.
 
 from mse_base.jit import compiled, inline
 from mse_base.lanes import Lanes, Rows, Scalars, fma, minimum, skip, spread
-from mse_base.vector_math import decay, small_decay
+from mse_base.vector_math import TINY, decay, small_decay
 from operating_models.dynamics.ages.layout import (
     AGE_SIZE,
     AGES,
@@ -25,7 +25,7 @@ from operating_models.dynamics.ages.layout import (
 from operating_models.dynamics.ages.recruiting import numbers_in, recruit
 from operating_models.dynamics.catch_equation import quota_solver
 from operating_models.dynamics.layout import ABUNDANCE, CATCH, ORDER, F
-from operating_models.dynamics.stepping import CENSUS, HARVEST
+from operating_models.dynamics.stepping import CENSUS, EXPLOITATION, HARVEST
 
 
 @inline
@@ -121,3 +121,16 @@ def harvest(state: Rows, noise: Rows, shared: Scalars, year: int, is_quota: bool
     for age in range(min(direct, ages - 1) - 1, -1, -1):
         own = _age(shared, age)
         numbers[age + 1] = tried[1 + age] * own[SURVIVAL] * small_decay(step * own[SELECTIVITY])
+
+
+@compiled(EXPLOITATION)
+def exploitation(state: Rows, surveyed: Rows, shared: Scalars, max_f: float) -> None:
+    numbers, f, rest = numbers_in(surveyed, shared), minimum(state[ORDER], max_f), spread(0.0)
+    series = numbers + int(shared[AGES])
+    for power in range(int(shared[DEGREE]), 0, -1):
+        rest = fma(rest, f, series[power])
+    alive, dead = decay(f)
+    catch = fma(series[0], dead, -alive * (rest * f))
+    for age in range(int(shared[DIRECT])):
+        catch = fma(numbers[age] * _age(shared, age)[WEIGHT], decay(f * _age(shared, age)[SELECTIVITY])[1], catch)
+    state[CATCH] = catch / (surveyed[ABUNDANCE] + TINY)

@@ -56,10 +56,14 @@ class SalmonModel(OperatingModel):
     def fitted_deviations(self, broods: Indices) -> Array:
         """The log multiplier that the fit gave to each of those broods."""
 
-    def steps(self) -> tuple[Any, Any]:
+    def steps(self) -> tuple[Any, Any, Any]:
         from operating_models.dynamics.broods import step
 
-        return step.census, step.harvest
+        return step.census, step.harvest, step.exploitation
+
+    def expected(self, draws: Indices, max_f: float) -> tuple[Array, Array]:
+        """A harvest rate on the run needs neither."""
+        return np.zeros((1, len(draws))), np.zeros(1)
 
     def curve(self, spawners: Array, draws: Indices) -> Array:
         return recruitment(spawners, self.median_ln_alpha[draws], self.b[draws], self.ricker)

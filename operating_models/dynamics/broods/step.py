@@ -16,7 +16,7 @@ from operating_models.dynamics.broods.layout import (
     B,
 )
 from operating_models.dynamics.layout import ABUNDANCE, CATCH, ORDER, RECRUITS, SSB, F
-from operating_models.dynamics.stepping import CENSUS, HARVEST
+from operating_models.dynamics.stepping import CENSUS, EXPLOITATION, HARVEST
 
 
 @compiled(CENSUS)
@@ -43,3 +43,8 @@ def harvest(state: Rows, noise: Rows, shared: Scalars, year: int, is_quota: bool
     recruits = offspring * decay(crowding)[0] if shared[RICKER] else offspring / (1.0 + crowding)
     state[BROODS + (year & int(shared[WRAP]))] = recruits
     state[SSB], state[F], state[CATCH], state[RECRUITS] = spawners, f, catch, recruits * noise[WHOLE_BROOD]
+
+
+@compiled(EXPLOITATION)
+def exploitation(state: Rows, surveyed: Rows, shared: Scalars, max_f: float) -> None:
+    state[CATCH] = decay(minimum(state[ORDER], max_f))[1]

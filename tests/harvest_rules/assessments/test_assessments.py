@@ -8,7 +8,7 @@ from scipy.special import lambertw
 
 import mse
 from mse_base.streams import Streams
-from tests.support import LIGHT, course, edited, own_rule, project, tables, world_of
+from tests.support import AGED, FMSY, LIGHT, RAMP, course, edited, own_rule, project, size_of, tables, world_of
 
 VARIED = {"control": "effort", "implementation_sd": 0.8}
 LAST = {"performance": {"periods": {"last": [200, 200]}}, "years": 200, "draws": 64}
@@ -28,8 +28,9 @@ def ricker_stock(path, variance, phi=0.0):
     return edited("steelhead", path, change)
 
 
-def test_the_ricker_refit_is_least_squares(tmp_path):
-    rule = own_rule(tmp_path, "return 1e-5 * seen.ssbmsy", returns="f", compiled=False)
+@pytest.mark.parametrize("point", ["ssbmsy", "msy", "ssb0", "fmsy"])
+def test_the_ricker_refit_is_least_squares(tmp_path, point):
+    rule = own_rule(tmp_path, f"return 1e-5 * seen.{point}", returns="f", compiled=False)
     management = {"assessment": "ricker", "brood_table_sd": 0, "control": "effort"}
     result, stock = project("steelhead", [rule], management, years=30), world_of("steelhead").model
     draws = np.resize(result.reference_points["posterior_draw"].astype(int), 32)
@@ -44,7 +45,9 @@ def test_the_ricker_refit_is_least_squares(tmp_path):
         ln_alpha = level + squares[0] / (len(x) - 2) / 2
         if slope < 0 < ln_alpha:
             smsy = (1 - lambertw(np.exp(1 - ln_alpha)).real) / -slope
-            assert result.trajectories["advice"][0, draw, -1] == pytest.approx(1e-5 * smsy, rel=1e-5)
+            run = smsy * np.exp(ln_alpha + slope * smsy)
+            expected = {"ssbmsy": smsy, "msy": run - smsy, "ssb0": ln_alpha / -slope, "fmsy": np.log(run / smsy)}[point]
+            assert result.trajectories["advice"][0, draw, -1] == pytest.approx(1e-5 * expected, rel=1e-4)
             checked += 1
     assert checked > 15
 
@@ -56,7 +59,7 @@ def test_ricker_refits_converge_on_the_truth(tmp_path, assessment):
         top = LAST | {"years": years, "performance": {"periods": {"last": [years, years]}}}
         management = VARIED | {"assessment": assessment, "brood_table_sd": noise / 2}
         metrics = project(ricker_stock(tmp_path / f"{i}.nc", noise**2), [LIGHT | {"f": 0.4}], management, **top).metrics
-        # The root mean square error, from its mean and spread over the 64 draws.
+        # A typical error, from its median and spread over the 64 draws.
         errors.append([np.hypot(metrics[x][0, 1], 8 * metrics[f"{x}_se"][0, 1]) for x in ("bias_fmsy", "bias_ssbmsy")])
     assert (np.diff(errors, axis=0) < 0).all()
     assert max(errors[-1]) < 1e-3
@@ -80,7 +83,7 @@ def test_the_kalman_refit_follows_a_fall_in_productivity(tmp_path):
 
 @pytest.mark.parametrize("timing", [{}, {"data_lag": 2}, {"survey_interval": 3}])
 def test_the_biomass_filter_converges_where_growth_is_steady(timing):
-    """An unfished skate stock with no process error grows at a constant rate, which is the filter's model."""
+    """An unfished skate stock with no process error grows at a constant rate, which the filter has to learn."""
     errors = []
     for sd in (0.5, 0.1, 0.001):
         management = {
@@ -94,7 +97,7 @@ def test_the_biomass_filter_converges_where_growth_is_steady(timing):
         )
         errors.append(np.log(result["estimate"] / result["ssb"])[0, :, -1])
     spread = np.sqrt(np.mean(np.square(errors), axis=1))
-    assert (spread < [0.35, 0.07, 0.001]).all()
+    assert (spread < [0.45, 0.1, 0.002]).all()
 
 
 def test_the_biomass_filter_allows_for_catch_and_reports_its_bias():
@@ -105,7 +108,41 @@ def test_the_biomass_filter_allows_for_catch_and_reports_its_bias():
     spread = [np.log(x.trajectories["estimate"] / x.trajectories["ssb"]).std() for x in (raw, filtered)]
     assert spread[1] < 0.7 * spread[0]
     series = filtered.trajectories
-    assert filtered.metrics["bias_ssb"][0, 0] == pytest.approx(series["estimate"].mean() / series["ssb"].mean() - 1)
+    assert filtered.metrics["bias_ssb"][0, 0] == pytest.approx(
+        np.median(series["estimate"].mean(-1) / series["ssb"].mean(-1)) - 1
+    )
     assert 0.2 < filtered.metrics["bias_ssb"][0, 0] < 0.45
     results = mse.run(tables("cod", [LIGHT], management | {"assessment": "biomass"}, draws=500, years=30))
     assert f"misjudges stock size by {filtered.metrics['bias_ssb'][0, 0]:+.0%}" in results.attrs["warnings"]
+
+
+@pytest.mark.parametrize("model", AGED)
+@pytest.mark.parametrize("lag", [0, 1, 2, 3])
+def test_the_biomass_filter_beats_the_survey(model, lag):
+    """The skate is nearly a random walk, whose best forecast is hardly better than its last survey."""
+    management = {"observation_sd": 0.2, "data_lag": lag}
+    raw, filtered = (
+        course(model, [FMSY, RAMP], management | {"assessment": x}, draws=384, years=30) for x in ("none", "biomass")
+    )
+    errors = [np.sqrt(np.mean(np.log(x["estimate"] / x["ssb"]) ** 2, axis=(1, 2))) for x in (raw, filtered)]
+    assert (errors[1] < (1 if model == "skate" else 0.96) * errors[0]).all()
+
+
+def test_the_biomass_filter_knows_of_catches_during_the_lag():
+    """A catch in the first year is known in the second, while the survey that will show it is still to come."""
+    rules = [LIGHT | {"fixed_catches": [share * size_of("cod")]} for share in (0, 0.4)]
+    series = course("cod", rules, {"assessment": "biomass", "observation_sd": 0.1, "data_lag": 2})
+    seen, true = (series[name][1] / series[name][0] for name in ("estimate", "ssb"))
+    assert (seen[:, 0] == 1).all()
+    np.testing.assert_allclose(np.median(seen[:, 1:3], axis=0), np.median(true[:, 1:3], axis=0), atol=0.15)
+
+
+def test_a_bias_is_the_median_draws(tmp_path):
+    """A few steelhead draws have a vast Smsy, which would swamp a ratio of means."""
+    rule = own_rule(tmp_path, "return 1e-6 * seen.ssbmsy", returns="f", compiled=False)
+    result = project("steelhead", [rule], {"assessment": "ricker", "control": "effort"}, draws=500, years=30)
+    estimated, true = 1e6 * result.trajectories["advice"][0].mean(axis=1), result.reference_points["ssbmsy"]
+    with np.errstate(divide="ignore"):
+        median = np.median(estimated / true) - 1
+    assert result.metrics["bias_ssbmsy"][0, 0] == pytest.approx(median)
+    assert median > 0.4

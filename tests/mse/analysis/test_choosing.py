@@ -1,11 +1,17 @@
 """Tuning, and choosing among a sweep's rules."""
 
+import re
+
 import numpy as np
 import pytest
 
 import mse
+from mse.analysis import tuning
 from mse.analysis.by_draw import drivers, parameter_ranks, rerun
 from mse.analysis.choosing import on_frontier
+from mse.reporting.answer import answers
+from mse.reporting.study import Study
+from mse.scenario import examples
 from mse.scenario.file import load_scenario
 from tests.support import FMSY, LIGHT, MODELS, RAMP, command, edited, own_rule, tables, write_toml
 
@@ -162,6 +168,86 @@ def test_drivers_of_an_outcome_whose_cause_is_known():
 
 
 def test_a_target_gives_way_to_a_tighter_constraint():
-    tuned = mse.tune(tables("cod"), None, {"f_fmsy": (0, 3)}, target="risk3<=0.9", constraints=["p_overfishing<=0.2"])
+    tuned = mse.tune(
+        tables("cod", draws=400), None, {"f_fmsy": (0, 3)}, target="risk3<=0.9", constraints=["p_overfishing<=0.2"]
+    )
     assert tuned.met
     assert tuned.table.value["p_overfishing <= 0.2"] == pytest.approx(0.2, abs=0.005)
+
+
+def test_few_draws_cannot_confirm_a_small_risk(tmp_path, capsys):
+    """Two binomial errors of a 5% risk are a quarter of it at 1,216 draws."""
+    scenario, goal = tables("walleye", management=NOISY, years=20), {"target": "risk3<=0.05"}
+    few, many = (mse.tune(scenario | {"draws": n}, None, {"f_fmsy": (0, 3)}, **goal) for n in (200, 2000))
+    assert (few.met, few.confirmed, few.draws_needed) == (True, False, 1300)
+    assert (many.confirmed, many.draws_needed) == (True, None)
+    path = write_toml(tmp_path / "s.toml", scenario | {"draws": 200})
+    code, out, _ = command(capsys, "tune", path, "--parameter", "f_fmsy=0:3", "--target", goal["target"])
+    assert code == 0 and "too few draws to tell. About 1,300 are needed" in out and "Confirmed" not in out
+
+
+def test_an_answer_that_fails_on_fresh_noise_is_not_confirmed(monkeypatch):
+    """Here the fresh noise is made to hold a poorer stock."""
+    trial = tuning._Trial
+    poor = load_scenario(tables("walleye", options={"productivity": 0.4}, draws=2000, years=20))
+    monkeypatch.setattr(
+        tuning, "_Trial", lambda scenario, pool: trial(poor if scenario.run.seed == 2 else scenario, pool)
+    )
+    tuned = mse.tune(tables("walleye", draws=2000, years=20), None, {"f_fmsy": (0, 3)}, target="risk3<=0.05")
+    assert tuned.table.fresh.iloc[0] > 0.1
+    assert (tuned.met, tuned.confirmed, tuned.draws_needed) == (True, False, None)
+
+
+def test_tuning_names_a_grave_risk_that_no_condition_covers():
+    scenario = tables("steelhead", [{"type": "escapement_goal", "goal": 4000}], NOISY, draws=500, years=40)
+    tuned = mse.tune(scenario, None, {"goal": (1000, 9000)}, constraints=["risk3<=0.1"])
+    assert any("No condition covers p_quasi_extinction" in text for text in tuned.warnings)
+
+
+def test_a_proxys_ratio_can_be_tuned():
+    tuned = mse.tune(
+        tables("cod", [{"type": "constant_f", "f_spr": 0.4}]), None, {"f_spr": (0.2, 0.8)}, target="mean_ssb>=9e4"
+    )
+    again = mse.run(tables("cod", [{"type": "constant_f"} | tuned.parameters]))
+    assert again["metrics"]["mean_ssb"].item() == tuned.table.value.iloc[0]
+
+
+def test_the_frontier_is_over_the_objectives_period():
+    """The cod starts low, so over the whole projection the gentler rules tie in their worst year."""
+    performance = {"periods": {"long": [16, 30]}, "objectives": [{"metric": "risk3", "period": "long", "max": 0.05}]}
+    rules = [FMSY | {"f_fmsy": share} for share in (0.7, 1.1, 1.3)]
+    results = mse.run(tables("cod", rules, NOISY, draws=500, years=30, performance=performance))
+    below = (results["trajectories"]["ssb_ssbmsy"][0] < 0.4).mean("draw").to_numpy()
+    table = mse.decision_table(results)
+    np.testing.assert_allclose(table.risk3, below[:, 0])
+    np.testing.assert_allclose(table["risk3@long"], below[:, 15:].max(axis=1))
+    assert table.on_frontier.iloc[0] and not mse.decision_table(results, risk="risk3").on_frontier.iloc[0]
+    assert Study(results).frontier(Study(results).leads[0])[0] == 0
+    assert f"the start decides risk3 for every rule. It is {below[0, 0]:.1%} by 2025" in results.attrs["warnings"]
+    assert "start decides" not in mse.run(tables("walleye", rules, NOISY, years=30)).attrs["warnings"]
+
+
+def test_the_answer_speaks_up_for_a_risk_that_no_objective_covers():
+    rules = [
+        {"name": "tiered", "type": "tiered", "up_to": [4000, 6000, 8000], "rates": [0.04, 0.1, 0.2, 0.25]},
+        {"name": "goal", "type": "escapement_goal", "goal": 4000, "min_rate": 0.04, "max_rate": 0.5},
+    ]
+    scenario = tables("steelhead", rules, NOISY | {"implementation_sd": 0.1}, draws=1000, years=40)
+    objectives = [{"metric": "risk3", "max": 0.1}, {"metric": "p_green", "min": 0.6}]
+    results = mse.run(scenario | {"performance": {"objectives": objectives}})
+    risk = results["metrics"]["p_quasi_extinction"].to_numpy().ravel()
+    headline = answers(Study(results))[0].headline
+    assert "“goal” yields the most" in headline
+    assert f"But its quasi-extinction risk is {risk[1]:.0%}, against" in headline and "under “tiered”" in headline
+    objectives.append({"metric": "p_quasi_extinction", "max": 0.5})
+    assert "But" not in answers(Study(mse.run(scenario | {"performance": {"objectives": objectives}})))[0].headline
+
+
+@pytest.mark.parametrize("name", examples.names())
+def test_each_example_recommends_a_rule_that_can_be_defended(name):
+    study = Study(results := mse.run(name))
+    rule = mse.pooled(results).isel(pool=0, rule=study.leader(study.leads[0])).sel(period="all")
+    assert "But" not in answers(study)[0].headline
+    assert not re.search("has no effect|check it|Pareto|meets a lag", results.attrs["warnings"])
+    # The skate may die out even unfished, and its example says that no rule is good enough.
+    assert rule.mean_yield == 0 if name == "skate" else rule.p_quasi_extinction < 0.1 and rule.p_red < 0.15

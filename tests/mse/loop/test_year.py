@@ -80,7 +80,7 @@ def test_limits_are_suspended_below_the_trigger_and_a_rules_own_win():
     limits = {"max_increase": 0, "max_decrease": 0, "suspend_below": 1, "initial_advice": 9, "control": "quota"}
     result = course("walleye", [RAMP, RAMP | {"max_increase": 1e9, "max_decrease": 1}], limits, years=40)
     free = course("walleye", [RAMP], years=40)
-    low = result["estimate"][0, :, 1:] < world_of("walleye").model.medians()["ssbmsy"]
+    low = result["estimate"][0, :, 1:] < np.median(world_of("walleye").model.reference_points["ssbmsy"])
     assert 0.1 < low.mean() < 0.9
     np.testing.assert_array_equal(np.diff(result["advice"][0]) != 0, low)
     np.testing.assert_array_equal(result["advice"][1], free["advice"][0])
@@ -112,10 +112,14 @@ def test_a_spy_sees_the_right_years(tmp_path_factory, model):
 
 @every_model
 def test_quota_and_effort_control(model):
-    quota, effort = (course(model, [LIGHT], {"control": x, "observation_bias": 1.5}) for x in ("quota", "effort"))
+    quota, effort, by_abundance = (
+        course(model, [LIGHT], x | {"observation_bias": 1.5})
+        for x in ({}, {"control": "effort"}, {"quota_from": "abundance"})
+    )
+    np.testing.assert_allclose(quota["yield"][..., 0], 1.5 * effort["yield"][..., 0], rtol=1e-12)
     np.testing.assert_allclose(effort["f"], 0.15)
     landing = (0.15 - 0.1 * np.log(2)) / 0.9 if model == "catch and release" else 0.15
-    np.testing.assert_allclose(quota["yield"], 1.5 * quota["abundance"] * -np.expm1(-landing), rtol=1e-12)
+    np.testing.assert_allclose(by_abundance["yield"], 1.5 * by_abundance["abundance"] * -np.expm1(-landing), rtol=1e-12)
     fixed = course(model, [LIGHT | {"fixed_catches": [0.01 * size_of(model)]}], {"control": "effort"})
     np.testing.assert_allclose(fixed["yield"][..., 0], 0.01 * size_of(model))
     np.testing.assert_allclose(fixed["f"][..., 1:], 0.15)
@@ -166,17 +170,18 @@ SETTINGS = {
 
 def test_every_setting_is_covered():
     assert set(STRESSES) == set(Stress.model_fields) - {"stress_from", "status"}
-    tested_above = {
+    tested_alone = {
         "max_increase",
         "max_decrease",
         "suspend_below",
+        *("suspend_below_ssb", "believes", "quota_from", "control_points_on"),
         "floor",
         "ceiling",
         "fixed_catches",
         "initial_advice",
     }
     assessments = {"assessment", "brood_table_sd", "filter_process_sd", "filter_growth_sd"}
-    assert set(SETTINGS) == set(Management.model_fields) - tested_above - assessments
+    assert set(SETTINGS) == set(Management.model_fields) - tested_alone - assessments
 
 
 @every_model
@@ -244,10 +249,14 @@ def test_reference_points_can_follow_current_productivity():
     np.testing.assert_allclose(result.trajectories["ssb_ssbmsy"][0, firm, -1], 1, rtol=1e-5)
 
 
-def test_quotas_under_catch_and_release_rest_on_the_managers_model():
+def test_quotas_from_abundance_under_catch_and_release_rest_on_the_managers_model():
     rules = [LIGHT, {"type": "forty_ten", "f": 0.15, "limit": 0, "trigger": 0.01}]
     scenario = tables(
-        "catch and release", rules, options={"release_mortality": {"sweep": [0.1, 0.3]}}, record=["advice"]
+        "catch and release",
+        rules,
+        {"quota_from": "abundance"},
+        options={"release_mortality": {"sweep": [0.1, 0.3]}},
+        record=["advice"],
     )
     advice = mse.run(scenario)["trajectories"]["advice"].isel(year=0)
     np.testing.assert_allclose(advice, np.broadcast_to(advice[0, 0], advice.shape), rtol=1e-12)

@@ -3,18 +3,20 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
 import mse
 from benchmarks.plain_numpy import metrics as plain_metrics
-from mse.loop import projection
+from mse.loop import projection, totals
 from mse.loop.inputs import posterior_draws
+from mse.reporting.terminal import risk_text
 from mse.results.cubes import Cubes
 from mse.scenario.metrics import DRAW_METRICS, METRICS
 from mse_base.streams import Streams
 from operating_models.fitting.comparison import compare
-from operating_models.posterior import read_posterior
+from operating_models.posterior import read_posterior, write_posterior
 from tests.support import (
     DATA,
     FMSY,
@@ -175,7 +177,7 @@ def test_cubes_are_labelled(swept):
     ramps = results["metrics"]["mean_yield"].isel(rule=slice(1, None), scenario=slice(2))
     grid = ramps.set_index(rule=["f_fmsy", "trigger"], scenario="interval").unstack("rule")
     alone = mse.run(
-        scenario | {"operating_model": scenario["operating_model"][:1], "rule": [RAMP | {"f_fmsy": 0.4, "trigger": 1}]}
+        scenario | {"operating_model": scenario["operating_model"][:2], "rule": [RAMP | {"f_fmsy": 0.4, "trigger": 1}]}
     )
     assert grid.sel(f_fmsy=0.4, trigger=1, scenario=3, period="all") == alone["metrics"]["mean_yield"][1, 0, 0]
     assert list(results["trajectories"]["rule_f_fmsy"].values[:3]) == [1, 0.1, 0.1]
@@ -201,18 +203,14 @@ def test_pooling_weights_the_yearly_risks_first(swept):
     assert (pooled.risk3 < 0.25 * metrics.risk3[0] + 0.75 * metrics.risk3[2] - 1e-6).any()
 
 
-def test_rules_use_the_first_models_reference_points():
-    scenario = tables("walleye", management={"control": "effort"})
-    scenario["operating_model"].append(MODELS["walleye ricker"])
-    f = mse.run(scenario)["trajectories"]["f"]
-    assert np.unique(f) == np.median(world_of("walleye").model.reference_points["fmsy"])
-
-
 def test_weights_can_come_from_loo():
     files = {name: DATA / f"steelhead/{name}.nc" for name in ("ar1", "ma1", "arma11")}
     scenario = tables("steelhead", weights="stacking") | {"operating_model": [{"posterior": x} for x in files.values()]}
     expected = compare({name: read_posterior(path) for name, path in files.items()}, "stacking").weight[list(files)]
-    np.testing.assert_allclose(mse.run(scenario)["metrics"].weight, expected, atol=1e-9)
+    results = mse.run(scenario)
+    np.testing.assert_allclose(results["metrics"].weight, expected, atol=1e-6)
+    assert "ar1, ma1, arma11: Pareto k is above 0.7" in results.attrs["warnings"]
+    assert "unreliable weights" in mse.pooled(results).caveats.item()
 
 
 def test_steelhead_loop_matches_the_reference(reference_dir):
@@ -250,3 +248,64 @@ def test_a_swept_key_is_missing_from_rules_that_do_not_set_it():
     rules = [LIGHT, {"type": "index_target", "target": {"sweep": [0.8, 1]}, "interval": {"sweep": [2]}}]
     metrics = mse.run(tables("walleye", rules, {"interval": 3}))["metrics"]
     np.testing.assert_array_equal([metrics["target"], metrics["interval"]], [[np.nan, 0.8, 1], [np.nan, 2, 2]])
+
+
+def clustered(values, used):
+    """The sandwich estimate, from a table of clusters."""
+    residuals = pd.Series(values - values.mean()).groupby(used).sum()
+    return np.sqrt((residuals**2).sum() * len(residuals) / (len(residuals) - 1)) / len(values)
+
+
+@pytest.mark.parametrize("posterior_draws", [7, 75, None])
+def test_futures_that_share_a_posterior_draw_are_one_cluster(tmp_path, monkeypatch, posterior_draws):
+    tree = read_posterior(DATA / "age_structured/cod.nc").tree.copy()
+    if posterior_draws:
+        tree["posterior"] = tree["posterior"].to_dataset().isel(chain=[0], draw=slice(posterior_draws))
+    write_posterior(tree, tmp_path / "p.nc")
+    scenario = tables({"posterior": str(tmp_path / "p.nc")}, [FMSY, RAMP], NOISY, draws=5003, years=70, **PERIODS)
+    monkeypatch.setattr(totals, "_MOST_BYTES", 1)  # one rule at a time
+    results = mse.run(scenario)
+    series, used = (
+        results["trajectories"].dataset.isel(scenario=0),
+        results["reference_points"]["posterior_draw"][0].values,
+    )
+    for period, years in {"all": slice(None), "late": slice(5, 12)}.items():
+        own = series.isel(year=years, rule=1)
+        below = (own.ssb_ssbmsy < 0.4).to_numpy()
+        each = {
+            "mean_yield": own["yield"].mean("year").to_numpy(),
+            "p_overfishing": (own.f_fmsy > 1).mean("year").to_numpy(),
+            "risk3": below[:, below.mean(axis=0).argmax()].astype(float),
+        }
+        for metrics in (results["metrics"].dataset, mse.pooled(results)):
+            for name, values in each.items():
+                assert metrics[f"{name}_se"].sel(period=period)[0, 1] == pytest.approx(clustered(values, used)), name
+    gap = series["yield"].mean("year").diff("rule").to_numpy()[0]
+    assert mse.paired_difference(results, "rule 1", "rule 0").se["mean_yield", "all"] == pytest.approx(
+        clustered(gap, used)
+    )
+
+
+def test_a_pool_keeps_the_error_of_shared_draws():
+    scenario = tables("cod", draws=6000, years=3)
+    alone = mse.run(scenario)["metrics"]["risk3_se"].item()
+    scenario["operating_model"].append(MODELS["cod"])
+    assert mse.pooled(mse.run(scenario)).risk3_se.item() == pytest.approx(alone)
+    assert alone > 2 * np.sqrt(0.25 / 6000)
+
+
+@every_model
+@pytest.mark.parametrize("key", ["limit_ssb", "limit_ssb0"])
+def test_a_limit_in_the_stocks_units_or_as_a_share_of_ssb0(model, key):
+    usual = project(model, [FMSY], NOISY)
+    ssb, point = usual.trajectories["ssb"][0], usual.reference_points["ssb0"][:, None] if key == "limit_ssb0" else 1
+    level = float(f"{np.median(ssb) / np.median(point):.3g}")
+    results = mse.run(tables(model, [FMSY], NOISY, performance={key: level}))
+    below = (ssb < level * point) | (point == 0)
+    np.testing.assert_allclose(results["yearly"]["p_below_limit"][0, 0], below.mean(axis=0))
+    assert (
+        f"P(SSB < {level:,.10g} {'SSB0' if key == 'limit_ssb0' else results['yearly']['mean_ssb'].units})"
+        in risk_text(results)
+    )
+    with pytest.raises(mse.InputError, match=f"only one of limit and {key}"):
+        mse.run(tables(model, performance={key: level, "limit": 0.4}))

@@ -121,7 +121,7 @@ def test_checking_and_refusing_compile_nothing(tmp_path):
         (walleye(management={"max_increase": 20}), "management: max_increase is 20"),
         (walleye(performance={"limit": 150}), "performance: limit is 150"),
         (walleye(rule=[RAMP | {"trigger": 30}]), "trigger is 30"),
-        (walleye(rule=[RAMP | {"trigger": 30, "relative_to": "absolute"}]), None),
+        (walleye(rule=[RAMP | {"limit": 10, "trigger": 30, "relative_to": "absolute"}]), None),
         (model(productivity=60), "productivity is 60"),
         (tables("steelhead", [{"type": "escapement_goal", "goal": 0.8}]), "use goal_smsy"),
     ],

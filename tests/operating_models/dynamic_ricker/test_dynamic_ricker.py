@@ -245,15 +245,18 @@ def test_bad_input_is_refused(tmp_path, table, options, priors, words):
 def test_shipped_posterior_matches_importance_sampling(reference_dir):
     table = pd.read_csv(reference_dir / "data/sockeye/kvichak.csv", index_col="brood_year").dropna()
     rng, size = np.random.default_rng(1), 8000
-    r, q, b = rng.normal(size=size) ** 2, rng.normal(size=size) ** 2, abs(rng.normal(size=size)) / 24_300
+    shipped = read_posterior(DATA / "sockeye/kvichak.nc")
+    # Drawn from narrower half-normals than the priors, and weighted back.
+    z, narrow = abs(rng.normal(size=(3, size))), np.array([[0.7], [0.9], [3e-5]])
+    ln_prior = (z**2 - (z * narrow / [[3], [3], [5 / table.spawners.median()]]) ** 2).sum(axis=0) / 2
+    r, q, b = (z * narrow) ** [[2], [2], [1]]
     steps, spawners = np.arange(1, len(table) + 1), table.spawners.to_numpy()
-    # The start's N(1, 2) prior adds 4 to every covariance.
-    covariance = 4 + q[:, None, None] * np.minimum.outer(steps, steps) + r[:, None, None] * np.eye(len(steps))
+    # The start's N(1, 5) prior adds 25 to every covariance.
+    covariance = 25 + q[:, None, None] * np.minimum.outer(steps, steps) + r[:, None, None] * np.eye(len(steps))
     residual = np.log(table.recruits.to_numpy() / spawners) - 1 + b[:, None] * spawners
     squares = (residual * np.linalg.solve(covariance, residual[..., None])[..., 0]).sum(axis=1)
-    weights = np.exp(-0.5 * (squares + np.linalg.slogdet(covariance)[1]))
+    weights = np.exp(ln_prior - 0.5 * (squares + np.linalg.slogdet(covariance)[1]))
 
-    shipped = read_posterior(DATA / "sockeye/kvichak.nc")
     for name, prior_draws in {"r": r, "q": q, "b": b}.items():
         quartiles = np.quantile(prior_draws, [0.25, 0.5, 0.75], weights=weights, method="inverted_cdf")
         ours = np.quantile(shipped.values(name), [0.25, 0.5, 0.75])

@@ -32,6 +32,7 @@ from tests.support import (
 )
 
 PERFECT = {"control": "effort", "reference_points": "true", "max_f": 10}
+MEAN = {"reference_basis": "mean"}
 CALM = {"process_error": False}
 
 
@@ -43,7 +44,7 @@ def test_every_family_is_covered():
 @pytest.mark.parametrize(
     "options",
     [
-        {},
+        MEAN,
         {"reference_basis": "median"},
         {"productivity": 0.8, "added_mortality": 0.02, "stress_ramp": 3, "status": "shifted"},
     ],
@@ -223,7 +224,7 @@ def test_salmon_errors_follow_their_time_series(tmp_path, errors, phi):
 @every_model
 @pytest.mark.parametrize("scale", [1, 0.5])
 def test_noise_averages_to_the_reference_curve(model, scale):
-    noisy, calm = (world_of(model, options=x).model for x in ({"process_error_scale": scale}, CALM))
+    noisy, calm = (world_of(model, options=x | MEAN).model for x in ({"process_error_scale": scale}, CALM))
     draws, streams = np.full(3200, 7), Streams(3, range(100))
     rows = slice(0, 3 if model == "skate" else 1)
     means = [x.futures(draws, streams, 120, 3).noise[60:, rows].mean(axis=(0, 2)) for x in (noisy, calm)]
@@ -241,7 +242,8 @@ def test_resampled_recruitment_is_runs_of_the_draws_own():
 def test_productivity_futures():
     streams, draws = Streams(1, range(200)), np.full(6400, 5)
     stocks = {
-        x: world_of("sockeye", options={"productivity_future": x}).model for x in ("revert", "hold", "random_walk")
+        x: world_of("sockeye", options={"productivity_future": x} | MEAN).model
+        for x in ("revert", "hold", "random_walk")
     }
     drift = {name: stock.deviations(draws, streams, stock.timeline(50))[1] for name, stock in stocks.items()}
     fitted = stocks["hold"].posterior.draws.stack(sample=("chain", "draw")).isel(sample=5)
@@ -389,3 +391,14 @@ def test_f01_is_where_yield_per_recruit_has_a_tenth_of_its_first_slope():
     assert (above - below) / 2 / first == pytest.approx(0.1, rel=1e-3)
     with pytest.raises(ValueError, match="does not define the reference point 'f01'"):
         course("steelhead", [{"type": "constant_f", "f_f01": 1}])
+
+
+@pytest.mark.parametrize("model", [name for name in MODELS if name != "skate"])
+def test_fishing_at_fmsy_yields_nearly_the_most_in_a_long_noisy_run(model):
+    """The skate has no MSY."""
+    rules = [FMSY | {"f_fmsy": share} for share in (1, 0.5, 0.6, 0.7, 0.8, 0.9, 1.1, 1.25, 1.5)]
+    late = {"periods": {"late": [101, 300]}}
+    yields = project(model, rules, PERFECT, draws=512, years=300, performance=late, keep="summary").metrics[
+        "mean_yield"
+    ][:, 1]
+    assert yields[0] >= 0.9 * yields.max()

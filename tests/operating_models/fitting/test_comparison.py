@@ -102,7 +102,7 @@ def test_shipped_posteriors_are_weighted_without_arviz():
     script = """
 import sys
 from pathlib import Path
-from operating_models.compare import compare
+from operating_models.fitting.comparison import compare
 from operating_models.posterior import read_posterior
 table = compare({path.stem: read_posterior(path) for path in Path("data/steelhead").glob("*.nc")})
 assert len(table) == 3 and abs(table.weight.sum() - 1) < 1e-12

@@ -15,13 +15,13 @@ function offShortList(rules, has) {
 }
 
 function tradeOff({ view, period, rules }) {
-  const { cloud, frontier } = view.tradeOffs[period];
-  const point = (rule) => [data.risk, "mean_yield"].map((metric) => view.cells[metric][period][rule][0]);
-  const aim = data.objectives.findIndex((x) => x.metric === data.risk && x.period === data.periods[period]);
+  const { cloud, frontier, points, riskPeriod, riskSpan } = view.tradeOffs[period];
+  const point = (rule) => points[rule];
+  const aim = data.objectives.findIndex((x) => x.metric === data.risk && x.period === riskPeriod);
   const all = [...cloud, ...frontier, ...rules.map(point)], bounds = aim < 0 ? [] : [data.objectives[aim].bound];
   const chart = new Chart({
     title: "Mean yield against risk", ...large(),
-    x: { label: metricLabel(view, data.risk), range: padded([...column(all, 0), ...bounds], 0.05), format: percent },
+    x: { label: `${metricLabel(view, data.risk)}, ${riskSpan}`, range: padded([...column(all, 0), ...bounds], 0.05), format: percent },
     y: { label: `Mean yield (${view.units} a year)`, range: padded(column(all, 1)) },
   });
   for (const [x, y] of cloud) chart.dot(x, y, 1.6, "#b8c0c8");

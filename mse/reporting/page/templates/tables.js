@@ -96,10 +96,10 @@ function kobeMatrices({ view, rules }) {
 }
 
 function frontierTable({ view, period }) {
-  const { frontierRules, frontierCount } = view.tradeOffs[period], box = byId("frontier"), judged = data.objectives.length > 0;
+  const { frontierRules, frontierCount, riskSpan } = view.tradeOffs[period], box = byId("frontier"), judged = data.objectives.length > 0;
   box.hidden = !frontierRules.length;
   show(box.firstElementChild, `Rules on the frontier (${frontierRules.length} of ${frontierCount.toLocaleString("en")})`);
-  const headings = ["Rule", metricLabel(view, "mean_yield"), metricLabel(view, data.risk), ...(judged ? ["Verdict"] : [])];
+  const headings = ["Rule", metricLabel(view, "mean_yield"), `${metricLabel(view, data.risk)}, ${riskSpan}`, ...(judged ? ["Verdict"] : [])];
   const rows = frontierRules.map(([label, gain, risk, met]) =>
     html("tr", {}, html("th", { scope: "row" }, label), html("td", {}, gain), html("td", {}, risk), judged && verdictCell(met)));
   show(box.lastElementChild, table({}, headings.map((text) => html("th", { scope: "col" }, text)), rows));

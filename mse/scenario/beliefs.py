@@ -1,0 +1,70 @@
+"""What the manager takes the reference points to be: medians over the stock's weighted reference models."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from mse.scenario.case import Case, ModelChoice
+from mse_base.blocks import Array
+from mse_base.errors import InputError, suggest
+from operating_models.posterior import Posterior
+
+
+def weighted_median(samples: Sequence[Array], weights: Sequence[float]) -> float:
+    """Of a mixture of samples. Where the half falls between two values it is their mean, as for one sample."""
+    values = np.concatenate(samples)
+    order = np.argsort(values)
+    mass = np.cumsum(
+        np.concatenate([np.full(len(x), w / len(x)) for x, w in zip(samples, weights, strict=True)])[order]
+    )
+    return float(values[order[np.searchsorted(mass / mass[-1], [0.5 - 1e-10, 0.5 + 1e-10])]].mean())
+
+
+def with_beliefs(cases: list[Case], posteriors: Mapping[str, Posterior], names: Sequence[str]) -> list[Case]:
+    """`names` are the further points that rules need, such as `f_spr:0.4`."""
+    pools: dict[str, list[Case]] = defaultdict(list)
+    for case in cases:
+        pools[case.pool].append(case)
+    found: dict[tuple[str, str | None], dict[str, float]] = {}
+    for members in pools.values():
+        if (key := (members[0].stock, members[0].management.believes)) not in found:
+            found[key] = _medians(_believed(members), posteriors, names)
+    return [replace(case, beliefs=found[case.stock, case.management.believes]) for case in cases]
+
+
+def _believed(pool: list[Case]) -> list[tuple[ModelChoice, float]]:
+    """Unstressed, and each once. A model that is named applies to its own stock only."""
+    named = [case for case in pool if case.management.believes in (case.name, case.model_label)]
+    entries = [case.name for case in pool]
+    weighted = (
+        [(case, 1.0) for case in named]
+        or [(case, case.weight) for case in pool if case.weight]
+        or [(case, 1 / entries.count(case.name)) for case in pool]
+    )
+    models: dict[tuple[str, str], tuple[ModelChoice, float]] = {}
+    for case, weight in weighted:
+        model = ModelChoice(case.model.digest, case.model.options.unstressed())
+        key = (model.digest, model.options.model_dump_json())
+        models[key] = (model, weight + models.get(key, (model, 0.0))[1])
+    return list(models.values())
+
+
+def _medians(
+    believed: list[tuple[ModelChoice, float]], posteriors: Mapping[str, Posterior], names: Sequence[str]
+) -> dict[str, float]:
+    points = []
+    for choice, _ in believed:
+        model = choice.load(posteriors)
+        fixed = model.releases | {"mean_basis": model.basis(1.0)}
+        points.append(model.points(names, model.every) | {name: np.array([x]) for name, x in fixed.items()})
+    shared = [name for name in points[0] if all(name in own for own in points)]
+    return {name: weighted_median([own[name] for own in points], [w for _, w in believed]) for name in shared}
+
+
+def check_believed(cases: list[Case], path: Path) -> None:
+    names = dict.fromkeys(name for case in cases for name in (case.name, case.model_label))
+    for name in {case.management.believes for case in cases} - {None, *names}:
+        raise InputError(f"{path}: management.believes: there is no operating model '{name}'. {suggest(name, names)}")
