@@ -33,6 +33,7 @@ nav:
   - Reference:
       - File keys and limits: reference.md
       - Python API: api.md
+      - Upgrading: upgrading.md
       - Clusters: clusters.md
       - Performance: performance.md
       - Architecture: architecture.md

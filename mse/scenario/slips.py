@@ -99,7 +99,9 @@ def _usual_values(scenario: Scenario) -> dict[str, _Usual]:
         "size": _Usual(0.03 * lows.min(), 2.5 * highs.max(), size),
         "low size": _Usual(0.002 * lows.min(), 0.5 * highs.max(), size),
         "catch": _Usual(
-            0.02 * catches.min(), highs.max(), f"Catches are of the order of {_rounded(catches[0])} {units}"
+            0.02 * catches.min(),
+            min(highs.max(), 10 * catches.max()),
+            f"Catches are of the order of {_rounded(catches[0])} {units}",
         ),
     }
 

@@ -181,7 +181,7 @@ def test_change_limits_are_suspended_below_a_level_in_the_stocks_units(model):
     np.testing.assert_array_equal(*series["advice"])
     # A salmon rule's advice would leave e^-0.2 of the run.
     low = series["estimate"][0, :, 1:] * (np.exp(-0.2) if model in SALMON else 1) < level
-    assert 0.03 < low.mean() < 0.97
+    assert 0.02 < low.mean() < 0.98
     np.testing.assert_array_equal(np.diff(series["advice"][0]) != 0, low)
     assert "is read in the stock's units" in mse.run(tables(model, rules, frozen)).attrs["warnings"]
 

@@ -304,7 +304,7 @@ def test_a_limit_in_the_stocks_units_or_as_a_share_of_ssb0(model, key):
     below = (ssb < level * point) | (point == 0)
     np.testing.assert_allclose(results["yearly"]["p_below_limit"][0, 0], below.mean(axis=0))
     assert (
-        f"P(SSB < {level:,.10g} {'SSB0' if key == 'limit_ssb0' else results['yearly']['mean_ssb'].units})"
+        f"P(SSB < {level:,.10g} {'SSB0' if key == 'limit_ssb0' else results['yearly']['mean_ssb'].attrs['units']})"
         in risk_text(results)
     )
     with pytest.raises(mse.InputError, match=f"only one of limit and {key}"):

@@ -154,7 +154,12 @@ def assert_like_the_reference(path, known):
         assert ours[2] - ours[0] == pytest.approx(upper - lower, rel=0.25), name
     rules = [{"name": "fmsy", "type": "constant_f", "f_fmsy": 1}]
     rules += [{"name": "ramp", "type": "hockey_stick", "f_fmsy": 0.8, "limit": 0.4, "trigger": 0.8}]
-    scenario = {"draws": 20000, "keep": "summary", "management": {"observation_sd": 0.3}, "rule": rules}
+    scenario = {
+        "draws": 20000,
+        "keep": "summary",
+        "management": {"observation_sd": 0.3, "quota_from": "abundance"},
+        "rule": rules,
+    }
     results = mse.run(scenario | {"operating_model": [{"posterior": path}]})
     assert results["yearly"].year[0] == known["first_year"]
     for name in ("fmsy", "msy", "ssbmsy"):

@@ -22,7 +22,7 @@ def spec_of(folder, table, **file):
 
 
 def pulls(spec, spawners, recruits):
-    """The estimates of ln alpha, b and the sd in a plain regression, and how far the priors move each, in its errors."""
+    """ln alpha, b and the sd of a plain regression, and how many standard errors the priors move each."""
     y, unit = np.log(recruits / spawners), spawners.mean()
     priors = [spec.priors[name].marginal() for name in ("a_start", "b", "r")]
 
