@@ -110,3 +110,9 @@ def test_tier3_rests_on_mean_recruitment():
     share = np.clip((result["ssb"][0] / b40 - 0.05) / 0.95, 0, 1)
     assert share.min() < 0.8
     np.testing.assert_allclose(result["f"][0], result["f"][1] * share, rtol=1e-9)
+
+
+def test_an_index_rule_reopens_at_its_rate():
+    rule = RuleBatch.of(["r"], [RULES["two_over_three"](reopen_rate=0.02)], Constraints())
+    steady = np.full((5, 1), 300.0)
+    assert advice_for(rule, steady, steady, KNOWN | {"last_advice": 0})[0] == pytest.approx(6)

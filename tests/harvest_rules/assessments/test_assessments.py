@@ -146,3 +146,26 @@ def test_a_bias_is_the_median_draws(tmp_path):
         median = np.median(estimated / true) - 1
     assert result.metrics["bias_ssbmsy"][0, 0] == pytest.approx(median)
     assert median > 0.4
+
+
+def test_the_biomass_filter_is_centred_on_a_survey_whose_mean_is_right():
+    series = course("cod", [LIGHT], {"assessment": "biomass", "observation_sd": 0.6}, draws=500, years=40)
+    assert np.log(series["estimate"] / series["ssb"])[..., 20:].mean() == pytest.approx(0, abs=0.05)
+
+
+def test_spawners_and_recruits_are_miscounted_apart(tmp_path):
+    """On the mean basis, the refit adds half of its residual variance, which is that of the two counts."""
+    stock = ricker_stock(tmp_path / "p.nc", 1e-6)
+    rule = own_rule(tmp_path, "return 0.4 + 1e-9 * seen.fmsy", returns="f", compiled=False, interval=299)
+    management = VARIED | {"assessment": "ricker", "brood_table_sd": 0.2}
+    runs = [course(stock, [rule], management, {"reference_basis": x}, years=300) for x in ("mean", "median")]
+    fmsy = np.array([x["advice"][0, :, -1] - 0.4 for x in runs]) * 1e9
+    ln_alpha = fmsy + 1 - np.exp(-fmsy)
+    assert np.median(ln_alpha[0] - ln_alpha[1]) == pytest.approx(2 * 0.2**2 / 2, abs=0.012)
+
+
+def test_beliefs_stand_until_there_are_ten_broods(tmp_path):
+    """The shipped sockeye holds no whole brood. Its first known one, of 1999, is complete in 2006."""
+    rule = own_rule(tmp_path, "return 0.5 * seen.fmsy", returns="f", compiled=False)
+    advice = course("sockeye", [rule], {"assessment": "ricker", "control": "effort"}, draws=100, years=14)["advice"][0]
+    assert list((advice != advice[0, 0]).any(axis=0)).index(True) == 9

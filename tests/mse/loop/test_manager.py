@@ -9,6 +9,7 @@ import xarray as xr
 import mse
 from mse.reporting.answer import answers
 from mse.reporting.study import Study
+from mse.scenario.beliefs import weighted_median
 from tests.support import (
     AGED,
     FMSY,
@@ -230,3 +231,55 @@ def test_one_model_can_be_believed_and_with_no_reference_set_all_are():
     assert lake(MODEL_SET, **TRUE)["beliefs"]["fmsy"].isnull().all()
     with pytest.raises(mse.InputError, match="believes: there is no operating model 'bb'. Did you mean 'b'"):
         lake(MODEL_SET, believes="bb")
+
+
+def test_forty_ten_takes_its_share_of_the_catch_at_its_target():
+    rule = {"type": "forty_ten", "f": 0.3, "limit": 1e4, "trigger": 2e5, "relative_to": "absolute"}
+    first = {name: x[..., 0] for name, x in course("cod", [rule, LIGHT | {"f": 0.3}]).items()}
+    ssb = first["ssb"][0]
+    np.testing.assert_allclose(first["yield"][0] / first["yield"][1], (ssb - 1e4) / 1.9e5 * 2e5 / ssb)
+
+
+def test_the_manager_learns_only_the_reported_catch(tmp_path):
+    rule = own_rule(tmp_path, "return 0.9 * seen.catch_history[0]", compiled=False)
+    catch = course("cod", [rule], options={"unreported_catch": 0.1})["yield"][0]
+    np.testing.assert_allclose(catch[:, 1:4], 0.9 * catch[:, :3])
+
+
+def test_change_limits_start_from_the_last_fixed_catch():
+    rule = {"type": "constant_catch", "catch": 1e5, "fixed_catches": [500, 1000], "max_increase": 0.1}
+    np.testing.assert_allclose(course("cod", [rule])["advice"][0, 0, :4], [500, 1000, 1100, 1210])
+
+
+def test_an_index_target_is_the_mean_of_the_surveys_that_have_arrived():
+    result = project("cod", [{"type": "index_target", "years": 1, "gain": 1}], {"initial_advice": 100, "data_lag": 2})
+    past = world_of("cod").model.history.abundance[:, result.reference_points["posterior_draw"].astype(int)]
+    np.testing.assert_allclose(result.trajectories["advice"][0, :, 0], 100 * past[-2] / past[:-1].mean(axis=0))
+
+
+def test_each_fitted_years_survey_has_its_own_error_in_one_series_with_the_future():
+    management = {"observation_sd": 0.3, "observation_autocorrelation": 0.8, "data_lag": 3}
+    result = project("cod", [LIGHT], management, draws=4000, years=4)
+    past = world_of("cod").model.history.ssb[-3:, result.reference_points["posterior_draw"].astype(int)]
+    errors = np.log(result.trajectories["estimate"][0].T / np.vstack([past, result.trajectories["ssb"][0, :, 0]]))
+    np.testing.assert_allclose(np.corrcoef(errors)[-1], 0.8 ** np.arange(3, -1, -1), atol=0.04)
+
+
+@pytest.mark.parametrize("model", AGED)
+def test_the_forecast_starts_from_the_survey_with_its_error(model):
+    """With no lag it is that survey. With one, and no fishing, it errs as the survey did."""
+    now = [course(model, [RAMP], NOISY | {"assessment": x}) for x in ("none", "shortcut")]
+    np.testing.assert_allclose(now[0]["advice"], now[1]["advice"], rtol=1e-6)
+    raw, ahead, exact = (
+        course(model, [LIGHT | {"f": 0}], {"data_lag": 2, "assessment": x, "observation_sd": sd}, CALM, draws=200)[
+            "estimate"
+        ][0]
+        for x, sd in (("none", 0.3), ("shortcut", 0.3), ("shortcut", 0))
+    )
+    error = raw / course(model, [LIGHT | {"f": 0}], {"data_lag": 2}, CALM, draws=200)["estimate"][0]
+    assert min(np.corrcoef(np.log([error[:, i], ahead[:, i] / exact[:, i]]))[0, 1] for i in range(6)) > 0.9
+
+
+def test_beliefs_count_a_short_posterior_by_its_weight():
+    assert weighted_median([np.array([1.0]), np.arange(10.0, 110)], [0.6, 0.4]) == 1
+    assert weighted_median([np.array([1.0]), np.arange(10.0, 20)], [0.25, 0.75]) == 13

@@ -309,3 +309,18 @@ def test_a_limit_in_the_stocks_units_or_as_a_share_of_ssb0(model, key):
     )
     with pytest.raises(mse.InputError, match=f"only one of limit and {key}"):
         mse.run(tables(model, performance={key: level, "limit": 0.4}))
+
+
+def test_thresholds_follow_the_scenario():
+    performance = {"decline": 0.2, "rebuild_target": 1.3, "quasi_extinction_ssb": 15}
+    result = project("walleye", [FMSY], NOISY, draws=200, performance=performance)
+    ssb, points = result.trajectories["ssb"][0], result.reference_points
+    last = world_of("walleye").model.history.ssb[-1, points["posterior_draw"].astype(int)]
+    expected = {
+        "p_decline": ssb[:, -1] <= 0.8 * last,
+        "p_rebuilt": ssb.max(axis=1) >= 1.3 * points["ssbmsy"],
+        "p_quasi_extinction": ssb.min(axis=1) < 15,
+    }
+    for name, values in expected.items():
+        assert 0 < values.mean() < 1
+        np.testing.assert_array_equal(result.by_draw[name][0, 0], values)

@@ -87,11 +87,8 @@ def test_a_setting_that_others_leave_idle(key, arguments):
 
 @every_model
 def test_a_hundredfold_slip_is_named(model):
-    points, size = world_of(model).beliefs, size_of(model)
-    level, catch = (
-        min(points["ssbmsy"], np.median(world_of(model).model.history.ssb[-1])),
-        min(points["msy"], 0.3 * size),
-    )
+    points, now = world_of(model).beliefs, np.median(world_of(model).model.history.ssb[-1])
+    level, catch = np.sqrt(now * points["ssbmsy"]), 0.5 * points["msy"]
     rules = [
         (LIGHT, "f"),
         (RAMP | {"limit": 0}, "trigger"),
