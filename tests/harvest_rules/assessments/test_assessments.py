@@ -154,14 +154,14 @@ def test_the_biomass_filter_is_centred_on_a_survey_whose_mean_is_right():
 
 
 def test_spawners_and_recruits_are_miscounted_apart(tmp_path):
-    """On the mean basis, the refit adds half of its residual variance, which is that of the two counts."""
+    """On the mean basis, the refit adds half its residual variance: the recruits' count's, and some of the spawners'."""
     stock = ricker_stock(tmp_path / "p.nc", 1e-6)
     rule = own_rule(tmp_path, "return 0.4 + 1e-9 * seen.fmsy", returns="f", compiled=False, interval=299)
     management = VARIED | {"assessment": "ricker", "brood_table_sd": 0.2}
     runs = [course(stock, [rule], management, {"reference_basis": x}, years=300) for x in ("mean", "median")]
     fmsy = np.array([x["advice"][0, :, -1] - 0.4 for x in runs]) * 1e9
     ln_alpha = fmsy + 1 - np.exp(-fmsy)
-    assert np.median(ln_alpha[0] - ln_alpha[1]) == pytest.approx(2 * 0.2**2 / 2, abs=0.012)
+    assert 0.2**2 / 2 < np.median(ln_alpha[0] - ln_alpha[1]) < 0.2**2
 
 
 def test_beliefs_stand_until_there_are_ten_broods(tmp_path):
