@@ -15,6 +15,8 @@ from mse_base.errors import InputError
 from mse_base.limits import check_limit
 
 SIZE = "bytes in a posterior or a file of draws"
+ORDER = (".iteration", "iteration", "iter", "iter__", ".draw", "draw", "draw__")
+"""Headers of the column that numbers the draws."""
 Label = int | str
 _BRACKETED = re.compile(r"([^\[\]]+)\[([^\[\]]*)\]")
 
@@ -26,6 +28,8 @@ class Draws:
     source: str
     variables: dict[str, xr.DataArray]
     warnings: list[str] = field(default_factory=list)
+    chains: tuple[str, ...] = ()
+    """What a table calls its chains, in our order."""
 
     def __post_init__(self) -> None:
         if not self.variables or 0 in self.shape:
@@ -100,7 +104,7 @@ def join_chains(parts: Sequence[Draws]) -> Draws:
         return first
     for at, part in enumerate(parts[1:], 1):
         for name in sorted(first.variables.keys() | part.variables.keys()):
-            if not _alike(first.variables.get(name), part.variables.get(name)):
+            if not alike(first.variables.get(name), part.variables.get(name)):
                 raise InputError(
                     f"{part.source}: '{name}' does not have the same elements as in {first.source}. "
                     "Give the chains of one run only."
@@ -126,7 +130,7 @@ def join_chains(parts: Sequence[Draws]) -> Draws:
     return Draws(first.source, variables, warnings)
 
 
-def _alike(one: xr.DataArray | None, other: xr.DataArray | None) -> bool:
+def alike(one: xr.DataArray | None, other: xr.DataArray | None) -> bool:
     if one is None or other is None or one.dims != other.dims:
         return False
     return all(np.array_equal(one[dim], other[dim]) for dim in one.dims[2:])

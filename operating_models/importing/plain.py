@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import chain, islice, takewhile
 from pathlib import Path
 
@@ -11,13 +12,12 @@ from numpy.typing import NDArray
 
 from mse_base.errors import InputError
 from mse_base.limits import check_limit
-from operating_models.importing.draws import Draws, from_columns, join_chains
+from operating_models.importing.draws import ORDER, Draws, from_columns, join_chains
 from operating_models.tables.cells import read_grid
 from operating_models.tables.numerals import Cell, is_missing, number, proven_marks
 from operating_models.tables.source import TableSource
 
 _CHAIN = (".chain", "chain", "chain__")
-_ORDER = (".iteration", "iteration", "iter", "iter__", ".draw", "draw", "draw__")
 
 
 def read_plain(path: Path, text: str) -> Draws:
@@ -80,7 +80,8 @@ def _from_rows(path: Path, header: list[str], rows: Iterator[tuple[int, Sequence
         if chain_at is not None:  # chains may be named
             values[-1][chain_at] = chains.setdefault(cells[chain_at], len(chains))
         check_limit("draws", len(values), path)
-    return from_table(path, header, np.array(values).reshape(-1, len(header)))
+    draws = from_table(path, header, np.array(values).reshape(-1, len(header)))
+    return replace(draws, chains=tuple(f"{name:g}" if isinstance(name, float) else name for name in chains))
 
 
 def _numbers(cells: Sequence[Cell], mark: str) -> NDArray[np.float64]:
@@ -100,7 +101,7 @@ def _position(header: Sequence[str], names: Sequence[str]) -> int | None:
 
 def from_table(source: Path | str, header: Sequence[str], values: NDArray[np.float64]) -> Draws:
     """Draws from values[row, column], split by the chain column if there is one."""
-    chain_at, order_at = _position(header, _CHAIN), _position(header, _ORDER)
+    chain_at, order_at = _position(header, _CHAIN), _position(header, ORDER)
     if chain_at is None or not len(values):
         return from_columns(source, header, values[None])
     if order_at is not None:

@@ -12,7 +12,8 @@ from mse_base.errors import InputError
 from mse_base.files import check_file, decode_text
 from mse_base.limits import check_limit
 from operating_models.importing import coda
-from operating_models.importing.draws import SIZE, Draws, from_columns, join_chains
+from operating_models.importing.draws import SIZE, Draws, from_columns
+from operating_models.importing.joining import join
 from operating_models.importing.plain import read_plain, read_workbook
 from operating_models.importing.r_objects import read_r_draws
 from operating_models.importing.stan import is_stan, read_stan
@@ -61,7 +62,7 @@ def read_draws(sources: Any) -> Draws:
                 f"but these are {len(indexes)} and {len(chains)}. Give CODAindex.txt with each CODAchain file."
             )
         parts += [coda.read_chain(path, text, *indexes.values()) for path, text in chains.items()]
-    return join_chains(parts)
+    return join(parts)
 
 
 def _group(holder: Any, name: str) -> xr.Dataset | None:

@@ -6,7 +6,7 @@ import numbers
 import re
 import warnings
 import zipfile
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -19,7 +19,7 @@ from mse_base.files import check_file, decode_text
 from mse_base.limits import check_limit
 from operating_models.tables.names import key, spellings, stem
 from operating_models.tables.numerals import Cell
-from operating_models.tables.r_files import is_r_file, read_r, unpacked
+from operating_models.tables.r_files import RValue, is_r_file, read_r, unpacked
 from operating_models.tables.source import TableSource
 
 SIZE = "bytes in a data table"
@@ -178,13 +178,13 @@ def _workbook(source: TableSource, raw: bytes) -> Grid:
         raise InputError(f"{path}: not a readable workbook ({str(error)[:80]}). Save it as .xlsx or CSV.") from None
 
 
-def _data_frame(source: TableSource, content: Any) -> Grid:
+def _data_frame(source: TableSource, content: RValue) -> Grid:
     path = source.file
-    objects = content if isinstance(content, Mapping) else {source.object or "": content}
-    frames = {str(name): frame for name, frame in objects.items() if isinstance(frame, pd.DataFrame)}
-    if not frames:
+    objects = [(source.object or "", content)] if "data.frame" in content.texts("class") else content.items()
+    frames = {name: frame for name, frame in objects if "data.frame" in frame.texts("class")}
+    frame = frames[_choose(list(frames), source.object, "object", path)].value() if frames else None
+    if not isinstance(frame, pd.DataFrame):
         raise InputError(f"{path}: it holds no data frame. Convert the table with as.data.frame() and save it again.")
-    frame = frames[_choose(list(frames), source.object, "object", path)]
     check_limit(CELLS, frame.size, path)
     body = (Row(line, [_cell(v) for v in values]) for line, values in enumerate(frame.itertuples(index=False), 1))
     return Grid([Row(0, [_cell(str(name)) for name in frame.columns]), *_collect(body, path)], "row")

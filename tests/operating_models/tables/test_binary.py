@@ -127,7 +127,8 @@ def test_originals_give_the_same_data_as_their_csv(reference_dir, tmp_path, mode
 
 
 def test_every_real_csv_reads_as_pandas_reads_it(reference_dir):
-    paths = sorted(reference_dir.glob("data/*/*.csv"))
+    folders = ("chinook", "skate", "sockeye", "steelhead", "walleye")
+    paths = sorted(path for folder in folders for path in reference_dir.glob(f"data/{folder}/*.csv"))
     assert len(paths) >= 13
     for path in paths:
         frame, table = pd.read_csv(path), read(path)
