@@ -5,6 +5,7 @@ checking a file compiles nothing:
 
     data.py         Files, Options            the [data] and [options] tables of a fit file
                     read(files, options) -> Data
+                    settled_options(data, options) -> Options       optional: with what the data supplied
                     priors(data, options) -> dict[str, Prior]       the defaults, by parameter name
                     fmsy_parameters(options, summary) -> tuple[str, ...]    those whose priors could set Fmsy
                     review_priors(data, options, priors, file) -> list[str]    optional: checks, and warnings
@@ -26,6 +27,7 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    import pandas as pd
     import xarray as xr
 
 FAMILIES = ("berta", "salmon_ipm", "dynamic_ricker", "stage_structured", "age_structured")
@@ -41,6 +43,10 @@ class Data:
     constant: "xr.Dataset"
     """Fixed inputs that a projection needs too."""
     warnings: list[str] = field(default_factory=list)
+    columns: list[str] = field(default_factory=list)
+    """For `mse check`: what each column was taken as."""
+    figures: "pd.DataFrame | None" = None
+    """For `mse check`: what the data imply by year, such as harvest rates, from which a slip can be seen."""
 
 
 def part(family: str, module: str) -> ModuleType:

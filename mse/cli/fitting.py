@@ -87,8 +87,9 @@ def _describe(tree: "xr.DataTree", out: Path | None) -> None:
         say("Maximum likelihood: " + ", ".join(f"{name} {value:.6g}" for name, value in estimates.items()))
     if "forecast_run" in draws.data_vars:
         low, lower, median, upper, high = np.quantile(draws["forecast_run"], [0.025, 0.25, 0.5, 0.75, 0.975])
+        before, last = draws["year"].to_numpy()[-2:]
         say(
-            f"Forecast run for {int(draws['year'].to_numpy()[-1]) + 1}: {median:,.0f} "
+            f"Forecast run for {2 * last - before}: {median:,.0f} "
             f"(50% interval {lower:,.0f} to {upper:,.0f}; 95% interval {low:,.0f} to {high:,.0f})."
         )
     if "replay_difference" in tree.attrs:

@@ -1,11 +1,13 @@
 """`mse check`, `mse init` and `mse list`."""
 
+import logging
+from collections.abc import Set
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument
 
-from mse.cli.output import say, show, warn
+from mse.cli.output import log, say, show, warn
 from mse.scenario import examples
 from mse_base.errors import InputError
 
@@ -28,6 +30,26 @@ def check(
     keys = read_toml(path).keys()
     if not keys:
         raise InputError(f"{path} is empty. `mse init walleye` gives a scenario and a fit file to start from.")
+    tally = _Tally(logging.WARNING)
+    log.addHandler(tally)
+    try:
+        _check_toml(path, keys)
+    finally:
+        log.removeHandler(tally)
+    count = len(tally.texts)
+    say(f"\nThe file can be used, but read the {count} warning{'s' * (count > 1)}." if count else "\nNo faults found.")
+
+
+class _Tally(logging.Handler):
+    def __init__(self, level: int) -> None:
+        super().__init__(level)
+        self.texts: list[str] = []
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.texts.append(record.getMessage())
+
+
+def _check_toml(path: Path, keys: Set[str]) -> None:
     if keys & {"system", "jobs", "cores", "walltime"}:
         from mse.sweep.cluster import read_queue
 
@@ -36,7 +58,6 @@ def check(
         _check_fit(path)
     else:
         _check_scenario(path)
-    say("\nNo faults found.")
 
 
 def _check_fit(path: Path) -> None:
@@ -51,6 +72,8 @@ def _check_fit(path: Path) -> None:
     say(f"A {spec.family} fit of {spec.data.stock}.\n\nOptions: {_pairs(spec.options.model_dump(exclude_none=True))}")
     for name, prior in spec.priors.items():
         say(f"Prior of {name}: {_pairs(prior.model_dump(exclude_none=True))}")
+    if spec.data.columns:
+        say("\n".join(["\nColumns", *spec.data.columns]))
     for title, group in (("Data", spec.data.observed), ("Fixed", spec.data.constant)):
         for dims in dict.fromkeys(values.dims for values in group.values()):
             alike = group[[name for name, values in group.items() if values.dims == dims]]
@@ -59,6 +82,12 @@ def _check_fit(path: Path) -> None:
             elif dims:
                 for key, values in alike.items():
                     show(values.to_pandas(), f"{title}: {key}", exact=True)
+    if (figures := spec.data.figures) is not None:
+        medians = ", ".join(
+            f"{name} {values.median():.4g}" for name, values in figures.dropna(axis=1, how="all").items()
+        )
+        show(figures, "Implied by the data:")
+        say(f"Medians: {medians}")
     warn(spec.data.warnings)
 
 
@@ -71,7 +100,8 @@ def _check_scenario(path: Path) -> None:
     try:
         scenario = load_scenario(path, may_fit=False)
     except NotFitted as unfitted:
-        return say(f"The scenario and its fit files are valid. {unfitted} will be fitted on first use.")
+        say(f"The scenario and its fit files are valid. {unfitted} will be fitted on first use.")
+        return _warn_of_fit_files(path)
     run, cubes, resolved = scenario.run, Cubes(scenario), scenario.resolved()
     kept = "trajectories" if cubes.series else "a summary"
     say(f"A scenario: {run.title}\n{run.draws:,} draws x {run.years} years, seed {run.seed}.")
@@ -83,6 +113,18 @@ def _check_scenario(path: Path) -> None:
     for rule in resolved["rule"]:
         say(f"Rule: {_pairs(rule)}")
     warn(model_caveats(scenario))
+
+
+def _warn_of_fit_files(scenario: Path) -> None:
+    from mse.scenario.settings import ModelEntry
+    from mse_base.schema import parse, read_toml
+    from operating_models.fitting.fit_file import read_fit_file
+
+    entries = read_toml(scenario)["operating_model"]
+    names = [entry.get("fit") for entry in (entries if isinstance(entries, list) else [entries])]
+    for name in dict.fromkeys(name for name in names if isinstance(name, str)):
+        if path := parse(ModelEntry, {"fit": name}, scenario).fit:
+            warn(f"{path.name}: {text}" for text in read_fit_file(path).data.warnings)
 
 
 def _pairs(settings: dict[str, Any]) -> str:

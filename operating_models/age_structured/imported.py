@@ -50,8 +50,11 @@ def convert(source: Selection, spec: FitSpec, rng: np.random.Generator) -> Conve
     source.require(*_SCHEDULES, *curve, "recruitment_sd", *["ssb"] * _needs_ssb(source))
     ages = options.age_min + np.arange(len(source.labels("numbers", "age")))
     check_limit("ages", ages[-1], source.draws.source)
-    if len(ages) < 2:
-        raise source.error("numbers", "it must have two or more ages. Check the name.")
+    if len(ages) == 1 and (options.plus_group or options.age_min == 0):
+        raise source.error(
+            "numbers",
+            "it has one age. If the species is annual, set plus_group = false and age_min = 1; if not, give every age.",
+        )
     draws = xr.Dataset({name: source.take(name, age=ages) for name in (*_SCHEDULES, *curve, "recruitment_sd")})
     for name in ("recruitment_autocorrelation", "last_deviation"):
         draws[name] = source.take(name) if source.has(name) else source.fixed(0)
@@ -147,6 +150,12 @@ def _history(source: Selection, draws: xr.Dataset) -> xr.Dataset:
 def _start_warnings(draws: xr.Dataset, source: Selection) -> list[str]:
     """The replay ends before `numbers` and takes recruits as they were fitted, so the start is checked here."""
     options, warnings = source.spec.options, []
+    if draws.sizes["age"] == 1:
+        warnings.append(
+            "With one age, all fish spawn at the start of the year, before any is caught. So no F harms the stock, "
+            "and Fmsy is only the limit of its search. If the fishery comes before spawning, give two ages from "
+            "age_min = 0, with selectivity = [1, 0] and maturity = [0, 1]."
+        )
     if "numbers_history" in draws and "f" in draws:
         last = draws.isel(year=-1)
         left = last.numbers_history * np.exp(-last.natural_mortality - last.f * last.selectivity)

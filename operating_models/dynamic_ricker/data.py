@@ -10,10 +10,13 @@ from mse_base.limits import check_limit
 from mse_base.schema import Settings
 from operating_models.dynamic_ricker.default_priors import fmsy_parameters, priors, review_priors
 from operating_models.dynamic_ricker.options import Options
+from operating_models.dynamic_ricker.recruits import complete_broods, mean_shares, read_recruits
 from operating_models.family import Data
-from operating_models.tables import TableSource, read_table
+from operating_models.tables import Table, TableSource, listed, read_table
+from operating_models.tables.measures import check_recruits, without_zeros
+from operating_models.tables.review import columns_taken, doubts, empty_years, late_data
 
-__all__ = ["Files", "Options", "fmsy_parameters", "priors", "read", "review_priors"]
+__all__ = ["Files", "Options", "fmsy_parameters", "priors", "read", "review_priors", "settled_options"]
 
 MIN_BROODS = 7
 """The fewest for which the largest form, with five parameters, has an AICc."""
@@ -27,11 +30,18 @@ class Files(Settings):
 
 def read(files: Files, options: Options) -> Data:
     """Recruits by `brood_year`, from the first complete brood; spawners and covariate by `year`, which runs on."""
-    table, stock = read_table(files.brood_table).for_stock(options.stock)
-    columns = {name: table.series(name, above=0) for name in ("spawners", "recruits")}
+    whole, stock = read_table(files.brood_table, "brood").for_stock(options.stock)
+    table = whole.within(options.first_year, options.last_year)
+    spawners = table.series("spawners", minimum=0)
+    recruits, by_age = read_recruits(whole, options)
+    recruits = complete_broods(table, recruits, by_age, options)
+    if by_age is not None and options.ages is None and (recruits > 0).any():
+        shares = mean_shares(by_age[recruits.reindex(by_age.index) > 0])
+        options = options.model_copy(update={"ages": shares.index.tolist(), "age_shares": shares.tolist()})
+    columns = _positive(table, spawners, recruits, options)
     if options.covariate is not None:
         columns["covariate"] = table.series(options.covariate)
-    frame = pd.DataFrame(columns, dtype=float).sort_index().loc[options.first_year : options.last_year]
+    frame = pd.DataFrame(columns, dtype=float).sort_index()
     complete = frame.dropna()
     if len(complete) < MIN_BROODS:
         raise InputError(
@@ -58,7 +68,30 @@ def read(files: Files, options: Options) -> Data:
             )
         shares = np.divide(options.age_shares, sum(options.age_shares))
         constant = xr.Dataset({"age_shares": ("age", shares)}, {"age": options.ages})
-    return Data(stock, observed, constant, _warnings(frame, recruits.index[-1], options))
+    ratio = (frame.recruits / frame.spawners).dropna().rename_axis("brood_year")
+    check_recruits(table, ratio)
+    tables = {"brood_table": table}
+    cure = "Unless that is meant, give their spawners, and set last_brood in place of last_year."
+    warnings = [*doubts(tables), *_warnings(frame, recruits.index[-1], options), *late_data(tables, last + 1, cure)]
+    return Data(stock, observed, constant, warnings, columns_taken(tables), ratio.to_frame("recruits per spawner"))
+
+
+def settled_options(data: Data, options: Options) -> Options:
+    """With the ages and shares that a table of recruits by age gave."""
+    if options.ages or "age_shares" not in data.constant:
+        return options
+    shares = data.constant.age_shares.to_series()
+    return options.model_copy(update={"ages": shares.index.tolist(), "age_shares": shares.tolist()})
+
+
+def _positive(table: Table, spawners: pd.Series, recruits: pd.Series, options: Options) -> dict[str, pd.Series]:
+    """Without zeros. Those of a line that has no fish, such as the even years of odd-year pinks, are no data."""
+    counted = spawners.index[spawners > 0]
+    cycle = max(np.gcd.reduce(options.ages or np.diff(counted)), 1)
+    spawners, recruits = (x.where((x.index % cycle).isin(counted % cycle) | (x != 0)) for x in (spawners, recruits))
+    # No fish from no spawners says nothing of productivity.
+    recruits = recruits.mask((recruits == 0) & (spawners.reindex(recruits.index) == 0))
+    return {name: without_zeros(table, name, x) for name, x in (("spawners", spawners), ("recruits", recruits))}
 
 
 def _check_contrast(complete: pd.DataFrame, options: Options, path: str) -> None:
@@ -74,7 +107,15 @@ def _warnings(frame: pd.DataFrame, last_brood: int, options: Options) -> list[st
     warnings = []
     if options.ages:
         at_sea = frame.spawners.loc[min(last_brood, frame.index[-1] - options.ages[-1]) + 1 :]
-        if gaps := ", ".join(str(year) for year in at_sea.index[at_sea.isna()]):
+        counted, cycle = frame.spawners.dropna().index, np.gcd.reduce(options.ages)
+        if (empty := frame.index[~(frame.index % cycle).isin(counted % cycle)]).size:
+            warnings.append(empty_years(empty))
+        elif (step := np.gcd.reduce(np.diff(counted))) > 1:
+            warnings.append(
+                f"The brood table has spawners only every {step} years, but ages {options.ages} put runs in the years "
+                f"between. If those have no fish, set ages = [{step}]."
+            )
+        if gaps := listed(at_sea.index[at_sea.isna()].difference(empty)):
             warnings.append(
                 f"The brood table has no spawners for {gaps}, and a projection starts from them. "
                 "They are interpolated between their neighbours on the log scale."

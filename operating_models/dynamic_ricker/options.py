@@ -1,7 +1,7 @@
 """The options of the Ricker model with changing productivity."""
 
 from itertools import pairwise
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -19,7 +19,9 @@ class Options(Settings):
     )
     covariate: str | None = Field(None, description="The column that the `covariate` form uses, by brood year.")
     ages: list[Annotated[int, Field(ge=1, le=LIMITS["ages"])]] | None = Field(
-        None, min_length=1, description="Ages at return, rising. Needed only to project."
+        None,
+        min_length=1,
+        description="Ages at return, rising. Needed to project, unless the table has recruits by age.",
     )
     age_shares: list[Annotated[float, Field(gt=0)]] | None = Field(
         None, description="Mean share of a brood that returns at each of `ages`. They sum to 1."
@@ -28,6 +30,15 @@ class Options(Settings):
     units: str = Field("fish", description="Label for spawners and recruits, such as `thousand fish`.")
     first_year: int | None = Field(None, description="Brood years before this one are left out.")
     last_year: int | None = Field(None, description="Brood years after this one are left out.")
+    last_brood: int | None = Field(
+        None, description="The last brood that is all back. Later ones keep their spawners. By default, from the ages."
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _one_age(cls, raw: Any) -> Any:
+        one = isinstance(raw, dict) and isinstance(raw.get("ages"), list) and len(raw["ages"]) == 1
+        return {"age_shares": [1.0]} | raw if one else raw
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -44,7 +44,13 @@ def regression(data: Data, options: Options) -> Regression:
 
 
 def filled(data: Data) -> xr.Dataset:
-    """Spawners and covariate without gaps: spawners interpolated on the log scale, the covariate at its mean."""
+    """Spawners and covariate without gaps: spawners interpolated on the log scale, the covariate at its mean.
+
+    Where all fish return at one age, each line of years is a run of its own, and one without spawners has none.
+    """
     inputs = data.observed.drop_dims("brood_year")
-    inputs["spawners"] = inputs.spawners.fillna(np.exp(np.log(inputs.spawners).interpolate_na("year")))
+    cycle = np.gcd.reduce(data.constant.age.to_numpy()) if "age" in data.constant.coords else 1
+    lines = np.log(inputs.spawners).to_series().groupby(inputs.year.to_numpy() % cycle)
+    between = np.exp(lines.transform(lambda line: line.interpolate(limit_direction="both"))).fillna(0)
+    inputs["spawners"] = inputs.spawners.fillna(between.to_numpy())
     return inputs.fillna(inputs.mean())

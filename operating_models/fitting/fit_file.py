@@ -67,6 +67,8 @@ def read_fit_file(path: Path) -> FitSpec:
     files = parse(module.Files, file.data, path, "data")
     options = parse(module.Options, file.options, path, "options")
     data = module.read(files, options)
+    if hasattr(module, "settled_options"):
+        options = module.settled_options(data, options)
     priors = override(module.priors(data, options), file.priors, path)
     if hasattr(module, "review_priors"):
         data = replace(data, warnings=[*data.warnings, *module.review_priors(data, options, priors, path)])

@@ -12,8 +12,8 @@ from mse_base.schema import parse
 from operating_models.fitting.fit_file import FitSpec
 from operating_models.importing.draws import Draws, split_name
 from operating_models.importing.mapping import POWER_OF_SD, TRANSFORMS, Mapped, Wanted
+from operating_models.tables.columns import CALENDAR_YEARS
 from operating_models.tables.names import key
-from operating_models.tables.table import CALENDAR_YEARS
 
 
 def read_mapping(spec: FitSpec, wanted: Mapping[str, Wanted]) -> dict[str, Mapped]:
@@ -91,18 +91,24 @@ class Selection:
         """The source's own indices along one of our dimensions."""
         return self._arranged(ours)[dim].to_numpy()
 
-    def years(self, ours: str, dim: str, first: int | None) -> NDArray[np.int64] | None:
-        """The calendar year of each index. Unless it or the mapping says more, the first index is the year `first`."""
+    def years(self, ours: str, dim: str, first: int | None, needed: ArrayLike = ()) -> NDArray[np.int64] | None:
+        """The calendar year of each index. Unless it or the mapping says more, the first index is the year `first`.
+
+        Where the `needed` years are those of one line, as for odd-year pink salmon, the indices may count its runs.
+        """
         labels, mapped = self.labels(ours, dim), self.origin(ours)
         try:
             indices = labels.astype(np.int64)
         except (ValueError, TypeError, OverflowError):
             raise self.error(ours, f"its {dim} index, '{labels[0]}', is not a number. Check dims.") from None
+        steps = np.diff(needed)
+        counts_runs = steps.size and len(indices) < steps.sum() - steps[0] and int(indices.min()) not in CALENDAR_YEARS
+        step = int(steps[0]) if counts_runs else 1
         if mapped is not None and mapped.first_year is not None:
-            return indices - indices.min() + mapped.first_year
+            return (indices - indices.min()) * step + mapped.first_year
         if int(indices.min()) in CALENDAR_YEARS:
             return indices
-        return None if first is None else indices - min(indices.min(), 1) + first
+        return None if first is None else (indices - min(indices.min(), 1)) * step + first
 
     def anchor(self, ours: str, first_year: int) -> None:
         """Settle the year of the variable's first index."""
@@ -195,7 +201,7 @@ class Selection:
     def _positions(self, ours: str, dim: str, wanted: NDArray[Any]) -> list[int]:
         labels, needed = self.labels(ours, dim).tolist(), wanted.tolist()
         if is_yearly(dim):
-            years = self.years(ours, dim, needed[0])
+            years = self.years(ours, dim, needed[0], needed)
             assert years is not None
             at = {year: position for position, year in enumerate(years.tolist())}
             for year in sorted(set(needed) - set(at))[:1]:

@@ -11,7 +11,7 @@ from operating_models.family import Data
 from operating_models.fitting.priors import Prior
 from operating_models.salmon_ipm import coordinates, layout
 from operating_models.salmon_ipm.coordinates import Tensors
-from operating_models.salmon_ipm.data import brood_years, standardised
+from operating_models.salmon_ipm.data import brood_years, standardised, youngest_lag
 from operating_models.salmon_ipm.observation import log_likelihood
 from operating_models.salmon_ipm.options import Options
 from operating_models.salmon_ipm.states import complete
@@ -24,14 +24,17 @@ _SHIFTED = ("alpha", "smolt_survival", "early_mean")
 
 
 def build(data: Data, options: Options, priors: dict[str, Prior]) -> pm.Model:
-    lag = int(data.constant.age[0])
+    lag = youngest_lag(data.constant)
     coords = {name: values.to_numpy() for name, values in data.constant.coords.items()}
     with pm.Model(coords=coords, check_bounds=False) as model:
         year, cell = _data("by_year", layout.by_year(data)), _data("by_cell", layout.by_cell(data))
         p = {name: prior.variable(name, _DIMS.get(name)) for name, prior in priors.items() if name not in _SHIFTED}
 
         # Each series that measures the spawners: its values as log spawners, where it has any, and its variance.
-        counts = [(year["ln_escapement"], year["has_escapement"], p["escapement_variance"])]
+        error = (
+            p["escapement_variance"] + year["known_variance"] if "known_variance" in year else p["escapement_variance"]
+        )
+        counts = [(year["ln_escapement"], year["has_escapement"], error)]
         if "smolts_per_spawner" in p:
             ln_parents = year["ln_smolts"] - pt.log(p["smolts_per_spawner"])
             counts.append((ln_parents, year["has_smolts"], p["smolt_variance"]))
@@ -79,6 +82,8 @@ def _data(name: str, arrays: layout.Arrays) -> Tensors:
 
 
 def _normal(residual: Any, mask: Any, variance: Any) -> Any:
+    if getattr(variance, "ndim", 0):
+        return -0.5 * pt.sum(mask * (residual**2 / variance + pt.log(variance)))
     return -0.5 * (pt.sum(mask * residual**2) / variance + mask.sum() * pt.log(variance))
 
 

@@ -32,7 +32,7 @@ def hindcast(fitter: "Fitter", years: int) -> xr.Dataset:
     observed = spec.data.observed
     counted = observed.year[observed.escapement.notnull()].to_numpy()
     # Each fit needs the first brood to be all back, as the reader demands of the full data.
-    most = int(observed.year[-1]) - int(counted[counted >= int(observed.year[0] + observed.age[-1])][0])
+    most = int((observed.year > counted[counted >= int(observed.year[0] + observed.age[-1])][0]).sum())
     if not 2 <= years <= most:
         cure = f"Ask for 2 to {most}." if most >= 2 else "These data are too short for one."
         raise InputError(f"{spec.path}: cannot hindcast {years} years. {cure}")

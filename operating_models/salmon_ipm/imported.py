@@ -8,7 +8,7 @@ import xarray as xr
 from operating_models.fitting.fit_file import FitSpec
 from operating_models.importing.mapping import CORRELATION, NON_NEGATIVE, POSITIVE, Converted, Mapped, Wanted
 from operating_models.importing.selection import Selection
-from operating_models.salmon_ipm.data import brood_years, standardised
+from operating_models.salmon_ipm.data import brood_years, standardised, year_step
 
 PUBLISHED_MARKS = ("res_ln_Rec", "tot_ln_Rec", "ln_BH_a", "pi_eta", "pi_tau")
 _CAPACITY = Mapped(name="beta", transform="inverse")
@@ -39,7 +39,7 @@ def convert(source: Selection, spec: FitSpec, rng: np.random.Generator) -> Conve
     years, ages = spec.data.constant.year.to_numpy(), spec.data.constant.age.to_numpy()
     broods = brood_years(spec.data.constant)
     # A run without a forecast year lacks the last brood, of which no fish has been seen.
-    held = source.years("recruits_at_age", "brood_year", broods[0])
+    held = source.years("recruits_at_age", "brood_year", broods[0], broods)
     fitted = broods if held is not None and broods[-1] in held else broods[:-1]
     spawners = source.take("spawners", year=years)
     at_age = source.take("recruits_at_age", brood_year=fitted, age=ages)
@@ -88,7 +88,9 @@ def convert(source: Selection, spec: FitSpec, rng: np.random.Generator) -> Conve
     by_brood = ("chain", "draw", "brood_year")
     draws = draws.assign(spawners=spawners, run=run, recruits_at_age=at_age)
     draws = draws.assign(w=(by_brood, w), innovation=(by_brood, innovation))
-    forecast = [at_age.sel(age=age, brood_year=years[-1] + 1 - age, drop=True) for age in ages]
+    forecast = [
+        at_age.sel(age=age, brood_year=years[-1] + year_step(spec.data.constant) - age, drop=True) for age in ages
+    ]
     draws["forecast_run"] = xr.concat(forecast, "age").sum("age")
     return Converted(draws, draws[["spawners", "run"]], spec.data, warnings, suspects)
 

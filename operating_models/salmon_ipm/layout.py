@@ -6,10 +6,12 @@ that age or older. Since only masks say where the data end, one compiled model s
 """
 
 import numpy as np
+import xarray as xr
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter1d
 
 from operating_models.family import Data
+from operating_models.salmon_ipm.data import youngest_lag
 
 Arrays = dict[str, NDArray[np.float64]]
 
@@ -21,6 +23,12 @@ def informed_years(data: Data) -> int:
     return int(np.flatnonzero(seen)[-1]) + 1
 
 
+def known_variance(data: Data) -> xr.DataArray:
+    """What the given CVs add to the variance of each log escapement."""
+    cv = data.observed.get("escapement_cv", xr.zeros_like(data.observed.escapement))
+    return np.log1p(cv.fillna(0) ** 2)
+
+
 def by_year(data: Data) -> Arrays:
     observed = data.observed
     index = np.arange(observed.sizes["year"])
@@ -30,6 +38,8 @@ def by_year(data: Data) -> Arrays:
             values = observed[name].to_numpy()
             arrays[f"has_{name}"] = values > 0
             arrays[f"ln_{name}"] = np.log(np.where(values > 0, values, 1))
+    if "escapement_cv" in observed:
+        arrays["known_variance"] = known_variance(data).to_numpy()
     counted = arrays["has_escapement"]
     arrays["fished"] = arrays["informed"] & (observed.catch.to_numpy() != 0)
     arrays["unseen"] = arrays["fished"] & ~counted & ~arrays["has_catch"]
@@ -39,7 +49,7 @@ def by_year(data: Data) -> Arrays:
 
 def by_cell(data: Data) -> Arrays:
     counts = data.observed.age_counts.transpose("year", "age").fillna(0).to_numpy()
-    lag = int(data.constant.age[0])
+    lag = youngest_lag(data.constant)
     counts = np.vstack([counts[lag:], np.zeros(counts.shape[1])])
     row, column = np.indices(counts.shape)
     rows = informed_years(data) - lag

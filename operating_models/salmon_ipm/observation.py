@@ -7,6 +7,7 @@ import xarray as xr
 from scipy import special, stats
 
 from operating_models.family import Data
+from operating_models.salmon_ipm.layout import known_variance
 from operating_models.salmon_ipm.options import Options
 
 _VARIANCES = {"escapement": "escapement_variance", "smolts": "smolt_variance"}
@@ -32,13 +33,17 @@ def _age_shares(draws: xr.Dataset) -> xr.DataArray:
     return returns / returns.sum("age", skipna=False)
 
 
+def _variances(draws: xr.Dataset, data: Data) -> dict[str, xr.DataArray]:
+    variances = {name: draws[variance] for name, variance in _VARIANCES.items() if name in data.observed}
+    return variances | {"escapement": variances["escapement"] + known_variance(data)}
+
+
 def log_likelihood(draws: xr.Dataset, data: Data, options: Options) -> xr.Dataset:
     """By year, NaN where nothing was observed. Counts are scored on the log scale, as published."""
     observed, median = data.observed, expected(draws, data, options)
     scores = {
-        name: xr.apply_ufunc(stats.norm.logpdf, np.log(observed[name]), np.log(median[name]), np.sqrt(draws[variance]))
-        for name, variance in _VARIANCES.items()
-        if name in observed
+        name: xr.apply_ufunc(stats.norm.logpdf, np.log(observed[name]), np.log(median[name]), np.sqrt(variance))
+        for name, variance in _variances(draws, data).items()
     }
     counts = observed.age_counts
     if counts.sizes["age"] > 1:
@@ -50,7 +55,7 @@ def log_likelihood(draws: xr.Dataset, data: Data, options: Options) -> xr.Datase
 def simulate(draw: xr.Dataset, data: Data, options: Options, rng: np.random.Generator) -> Data:
     """New observations wherever there are old ones, with the same numbers of fish aged."""
     observed, median = data.observed.copy(), expected(draw, data, options)
-    variances = {name: float(draw[variance]) for name, variance in _VARIANCES.items() if name in observed}
+    variances = {name: variance.to_numpy() for name, variance in _variances(draw, data).items()}
     for name, variance in (variances | {"catch": options.catch_variance}).items():
         noise = rng.lognormal(0, np.sqrt(variance), observed.sizes["year"])
         observed[name] = (median[name].reset_coords(drop=True) * noise).where(observed[name].notnull())

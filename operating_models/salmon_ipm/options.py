@@ -23,6 +23,9 @@ class Options(Settings):
     age_skip: int = Field(
         0, ge=0, description="Years of age data left out after the first `age_min`, which always are."
     )
+    age_sample_size: PositiveFloat | None = Field(
+        None, description="Fish aged a year, where the ages are shares or expanded numbers and no column gives it."
+    )
     age_prior: list[PositiveFloat] | None = Field(
         None, description="Dirichlet weights of `age_mean`, one for each age. By default they are all 1."
     )

@@ -5,7 +5,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from operating_models.family import Data
-from operating_models.salmon_ipm.data import brood_years, standardised
+from operating_models.salmon_ipm.data import brood_years, standardised, youngest_lag
 from operating_models.salmon_ipm.layout import informed_years
 from operating_models.salmon_ipm.options import Options
 
@@ -16,7 +16,7 @@ def complete(draws: xr.Dataset, data: Data, options: Options, rng: np.random.Gen
     """Add spawners, runs, recruits, deviations and the forecast. Years after the last observation are simulated."""
     draws = draws.assign_coords(data.constant.coords).transpose("chain", "draw", ...)
     years, ages, broods = data.constant.year.to_numpy(), data.constant.age.to_numpy(), brood_years(data.constant)
-    lag, informed = int(ages[0]), informed_years(data)
+    lag, informed = youngest_lag(data.constant), informed_years(data)
     fitted, shape = informed - lag, draws.process_variance.shape
     if len(ages) == 1:
         draws["age_mean"] = xr.ones_like(draws.age_concentration * draws.age)

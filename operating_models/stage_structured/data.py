@@ -17,6 +17,8 @@ from operating_models.family import Data
 from operating_models.fitting.priors import Prior, check_prior
 from operating_models.stage_structured.options import STAGES, Options
 from operating_models.tables import TableSource, read_table
+from operating_models.tables.measures import without_zeros
+from operating_models.tables.review import columns_taken, doubts
 
 MIN_YEARS = 5
 _PUBLISHED_PERIODS = [1970, 1980, 1990]
@@ -32,7 +34,8 @@ class Files(Settings):
 
 def read(files: Files, options: Options) -> Data:
     table, stock = read_table(files.indices).for_stock(options.stock)
-    frame = pd.DataFrame({stage: table.series(stage, above=0) for stage in STAGES}, dtype=float).dropna(how="all")
+    columns = {stage: without_zeros(table, stage, table.series(stage, minimum=0)) for stage in STAGES}
+    frame = pd.DataFrame(columns, dtype=float).dropna(how="all")
     for stage, count in frame.count().items():
         if count < MIN_YEARS:
             raise InputError(f"{table.path}: '{stage}' has {count} values. Give each stage {MIN_YEARS} years or more.")
@@ -42,7 +45,7 @@ def read(files: Files, options: Options) -> Data:
     indices = frame.reindex(years).to_numpy()
     observed = xr.Dataset({"indices": (("year", "stage"), indices)}, {"year": years, "stage": list(STAGES)})
 
-    periods, warnings = options.periods or default_periods(first, last), []
+    periods, warnings = options.periods or default_periods(first, last), doubts({"indices": table})
     if periods[0] > first:
         raise InputError(
             f"{table.path}: the data start in {first}, before the first period ({periods[0]}). "
@@ -66,7 +69,8 @@ def read(files: Files, options: Options) -> Data:
         "juvenile_stage": list(STAGES[:2]),
         "period": periods,
     }
-    return Data(stock, observed, xr.Dataset({"period_of_year": ("year", period)}, coords), warnings)
+    constant = xr.Dataset({"period_of_year": ("year", period)}, coords)
+    return Data(stock, observed, constant, warnings, columns_taken({"indices": table}))
 
 
 def default_periods(first: int, last: int) -> list[int]:

@@ -17,7 +17,7 @@ import pandas as pd
 from mse_base.errors import InputError, suggest
 from mse_base.files import check_file, decode_text
 from mse_base.limits import check_limit
-from operating_models.tables.names import key, spellings, stem
+from operating_models.tables.names import key, names_year
 from operating_models.tables.numerals import Cell
 from operating_models.tables.r_files import RValue, is_r_file, read_r, unpacked
 from operating_models.tables.source import TableSource
@@ -63,7 +63,7 @@ def is_header(cells: list[Cell], source: TableSource) -> bool:
     names = [cell for cell in cells if cell != ""]
     if mapped is not None:
         return len(names) > 1 and key(mapped) in map(key, names)
-    return len(names) > 1 and not set(spellings("year")).isdisjoint(map(stem, names))
+    return len(names) > 1 and any(map(names_year, names))
 
 
 def _cell(value: Any) -> Cell:

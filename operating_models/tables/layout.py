@@ -5,11 +5,15 @@ import re
 from dataclasses import replace
 
 from mse_base.errors import InputError, suggest
+from operating_models.tables.age_names import age_of
 from operating_models.tables.cells import HEADER_SEARCH, Grid, Row, is_header, read_grid
-from operating_models.tables.names import ALIASES, age_of, key
+from operating_models.tables.columns import CALENDAR_YEARS
+from operating_models.tables.footers import without_footers
+from operating_models.tables.names import ALIASES, YearKind, key
 from operating_models.tables.numerals import Cell, is_missing, proven_marks, readings
+from operating_models.tables.rows import filtered
 from operating_models.tables.source import TableSource
-from operating_models.tables.table import CALENDAR_YEARS, Table
+from operating_models.tables.table import Table
 
 log = logging.getLogger("mse")
 _SUMMARIES = {"total", "totals", "grandtotal", "sum", "mean", "average", "median", "min", "max"}
@@ -17,11 +21,13 @@ _BERTA_HEADERS = {"WBID", "year", "name", "nnet", "X_TTM_c", "p_aged", "beta_wl"
 _BERTA_YEAR_ZERO = 1999
 
 
-def read_table(source: TableSource) -> Table:
+def read_table(source: TableSource, years: YearKind | None = None) -> Table:
+    """`years` is the kind that the model wants, which decides in a table that has both."""
     grid = read_grid(source)
     at = _header_position(grid, source)
     header = grid.rows[at].cells
     body = [row for row in grid.rows[at + 1 :] if not _is_note(row, header, source)]
+    body = without_footers(body, header, source, grid.unit)
     if not body:
         raise InputError(f"{source.file}: there are no rows of data under the header. Check the file.")
     headers = [cell if isinstance(cell, str) else f"{cell:g}" for cell in header]
@@ -39,13 +45,13 @@ def read_table(source: TableSource) -> Table:
     marks = {source.decimal} if source.decimal else proven_marks(cell for row in rows for cell in row.cells)
     if not marks and grid.delimiter == ",":
         marks = {"."}  # where the comma is the decimal mark, spreadsheets separate cells with semicolons
-    table = Table(source, headers, rows, grid.unit, frozenset(marks))
+    table = Table(source, headers, rows, grid.unit, frozenset(marks), years)
     if source.year_offset is None and set(headers) >= _BERTA_HEADERS:
-        years = table.numbers(headers.index("year"))
-        if years.min() >= 1 and years.max() < 100:
+        counted = table.numbers(headers.index("year"))
+        if counted.min() >= 1 and counted.max() < 100:
             log.warning("%s: read as the published BERTA table, in which year 1 is 2000", source.file)
             table = replace(table, source=source.model_copy(update={"year_offset": _BERTA_YEAR_ZERO}))
-    return table
+    return filtered(table)
 
 
 def _header_position(grid: Grid, source: TableSource) -> int:
@@ -122,10 +128,14 @@ def _fitted(row: Row, headers: list[str], grid: Grid, source: TableSource) -> Ro
 
 
 def _check_mapping(source: TableSource, headers: list[str]) -> None:
-    for ours, theirs in source.columns.items():
-        if key(theirs) not in map(key, filter(None, headers)):
-            swapped = key(ours) in map(key, filter(None, headers))
-            cure = "Swap the two sides: our name comes first." if swapped else suggest(theirs, filter(None, headers))
-            raise InputError(f"{source.file}: there is no column '{theirs}', given as columns.{ours}. {cure}")
+    named = [header for header in headers if header]
+    given = [(f"columns.{ours}", ours, theirs) for ours in source.columns for theirs in source.mapped(ours)]
+    given += [(place, "", theirs) for place in ("where", "ignore") for theirs in getattr(source, place)]
+    for place, ours, theirs in given:
+        if key(theirs) not in map(key, named):
+            swapped = ours and key(ours) in map(key, named)
+            cure = "Swap the two sides: our name comes first." if swapped else suggest(theirs, named)
+            raise InputError(f"{source.file}: there is no column '{theirs}', given as {place}. {cure}")
+    for ours in source.columns:
         if ours not in ALIASES and age_of(ours) is None and suggest(ours, ALIASES).startswith("Did"):
             log.warning("%s: columns.%s is not one of our names. %s", source.file, ours, suggest(ours, ALIASES))

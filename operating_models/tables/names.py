@@ -2,6 +2,9 @@
 
 import re
 import unicodedata
+from typing import Literal
+
+YearKind = Literal["brood", "calendar"]
 
 ALIASES = {
     "year": "yr years brood_year brood_yr brood broodyr calendar_year return_year run_year survey_year",
@@ -22,10 +25,24 @@ ALIASES = {
     "juvenile1": "juveniles1 juv1",
     "juvenile2": "juveniles2 juv2",
     "adult": "adults",
+    "harvest_rate": "exploitation_rate exploitation expl expl_rate exp_rate er total_er hr u f_rate",
+    "sample_size": "n_aged aged fish_aged number_aged scales_read n_scales scales n_samples samples ess n_eff n",
+    "escapement_cv": "esc_cv cv_esc cv_escapement spawners_cv cv_spawners s_cv cv_s",
+    "escapement_se": "esc_se se_esc se_escapement spawners_se escapement_sd esc_sd spawners_sd",
+    "escapement_log_sd": "tau_s_obs",
 }
+_SPAWNERS = "spawn s s_obs s_tot_obs total_spawners total_escapement total_esc spawning_escapement"
+FURTHER = {
+    "year": "by byr spawn_year spawning_year sample_year ret_yr return_yr",
+    "stock": "pop",
+    "age": "european_age euro_age",
+    "escapement": f"spawner {_SPAWNERS}",
+    "smolts": "m_obs",
+    "spawners": f"escapements {_SPAWNERS}",
+    "recruits": "return r total_return total_returns total_recruits total_recruitment brood_return",
+}
+"""Spellings that count only in a table that has none of the `ALIASES` of that name."""
 _UNITS = re.compile(r"(?<=\S)\s*[(\[][^()\[\]]*[)\]]$")
-# a50 and a95 are ages at maturity, not counts at age.
-_AGE = re.compile(r"(?:x|a(?!50|95)|(?:n[\s_.]?)?age)?[\s_.-]*([0-9]{1,3})(?:\.0)?\s*(?:\+|_?plus)?")
 
 
 def key(text: object) -> str:
@@ -35,14 +52,39 @@ def key(text: object) -> str:
 
 def stem(header: object) -> str:
     """A header's key without a unit in brackets, as in `Catch (fish)`."""
-    return key(_UNITS.sub("", str(header)[:200]))
+    return key(without_unit(header))
+
+
+def without_unit(header: object) -> str:
+    return _UNITS.sub("", str(header)[:200])
+
+
+def words(header: str) -> set[str]:
+    """`TotalCatch_US` has the words total, catch and us."""
+    return set(re.findall(r"[^\W\d_]+|%", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header[:200]).casefold()))
 
 
 def spellings(name: str) -> list[str]:
     return [key(word) for word in (name, *ALIASES.get(name, "").split())]
 
 
-def age_of(header: str) -> int | None:
-    """The age that heads a column of a wide table. Punctuation counts here: salmon age 1.2 is not age 12."""
-    found = _AGE.fullmatch(_UNITS.sub("", header[:200]).casefold())
-    return int(found[1]) if found else None
+def further_spellings(name: str) -> list[str]:
+    return [key(word) for word in FURTHER.get(name, "").split()]
+
+
+def names_year(header: object) -> bool:
+    """`BY` is a brood year, but `by` is a word of a title."""
+    return header != "by" and stem(header) in (*spellings("year"), *further_spellings("year"))
+
+
+def year_kind(header: str) -> YearKind | None:
+    """What a header says that its years are. The year of spawning is both."""
+    name = stem(header)
+    if "brood" in name or "cohort" in name or name in ("by", "byr", "yearclass"):
+        return "brood"
+    later = ("calendar", "return", "retyr", "run", "catch", "harvest", "smolt", "migration", "entry")
+    return "calendar" if any(word in name for word in later) else None
+
+
+def says_percent(header: str) -> bool:
+    return not words(header).isdisjoint({"%", "pct", "percent", "percentage", "perc"})

@@ -53,3 +53,9 @@ def proven_marks(cells: Iterable[Cell]) -> set[str]:
     """The decimal marks that some cell cannot be read without."""
     marked = (cell for cell in cells if isinstance(cell, str) and ("." in cell or "," in cell))
     return {mark for cell in marked if len(found := readings(cell)) == 1 for mark in found}
+
+
+def unmarked(cell: Cell) -> Cell:
+    """A year without the mark of a footnote, as in `2015*` or `2015 a`."""
+    found = re.fullmatch(r"([0-9]{4}) ?(?:[*\u2020\u2021]+|[a-z])", cell) if isinstance(cell, str) else None
+    return found[1] if found else cell
