@@ -30,23 +30,27 @@ def check(
     keys = read_toml(path).keys()
     if not keys:
         raise InputError(f"{path} is empty. `mse init walleye` gives a scenario and a fit file to start from.")
-    tally = _Tally(logging.WARNING)
-    log.addHandler(tally)
+    tally = _Tally()
+    log.addFilter(tally)
     try:
         _check_toml(path, keys)
     finally:
-        log.removeHandler(tally)
-    count = len(tally.texts)
+        log.removeFilter(tally)
+    count = sum(level >= logging.WARNING for level, _ in tally.seen)
     say(f"\nThe file can be used, but read the {count} warning{'s' * (count > 1)}." if count else "\nNo faults found.")
 
 
-class _Tally(logging.Handler):
-    def __init__(self, level: int) -> None:
-        super().__init__(level)
-        self.texts: list[str] = []
+class _Tally(logging.Filter):
+    """Lets each message through once, since a file may be read for several tables."""
 
-    def emit(self, record: logging.LogRecord) -> None:
-        self.texts.append(record.getMessage())
+    def __init__(self) -> None:
+        super().__init__()
+        self.seen: set[tuple[int, str]] = set()
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        is_new = (message := (record.levelno, record.getMessage())) not in self.seen
+        self.seen.add(message)
+        return is_new
 
 
 def _check_toml(path: Path, keys: Set[str]) -> None:

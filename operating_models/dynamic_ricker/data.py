@@ -8,9 +8,10 @@ from pydantic import Field
 from mse_base.errors import InputError
 from mse_base.limits import check_limit
 from mse_base.schema import Settings
+from operating_models.dynamic_ricker.completeness import complete_broods
 from operating_models.dynamic_ricker.default_priors import fmsy_parameters, priors, review_priors
 from operating_models.dynamic_ricker.options import Options
-from operating_models.dynamic_ricker.recruits import complete_broods, mean_shares, read_recruits
+from operating_models.dynamic_ricker.recruits import mean_shares, read_recruits
 from operating_models.family import Data
 from operating_models.tables import Table, TableSource, listed, read_table
 from operating_models.tables.measures import check_recruits, without_zeros

@@ -1,23 +1,17 @@
-"""A brood table's recruits: their total, their ages, and which broods are all back."""
+"""A brood table's recruits: their total and their ages."""
 
-import datetime
-import logging
 from contextlib import suppress
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
 from mse_base.errors import InputError
 from operating_models.dynamic_ricker.options import Options
-from operating_models.tables import Table, listed
+from operating_models.tables import Table
 from operating_models.tables.age_names import label_of, total_ages
 from operating_models.tables.ages import age_columns, long_ages, wide_ages
 from operating_models.tables.names import words
 
-log = logging.getLogger("mse")
-NEGLIGIBLE = 0.01
-"""A brood counts as complete if no more than this share of it can be still at sea."""
 _BY_AGE = "recruits of age"
 _OLDEST = 12
 
@@ -112,59 +106,3 @@ def mean_shares(by_age: pd.DataFrame) -> pd.Series:
     by_age = by_age.fillna(0)[by_age.sum(axis=1) > 0]
     shares = by_age.div(by_age.sum(axis=1), axis=0).mean()
     return shares[shares > 0]
-
-
-def complete_broods(table: Table, recruits: pd.Series, by_age: pd.DataFrame | None, options: Options) -> pd.Series:
-    """The recruits, with NaN for each brood that cannot be all back by the table's last year."""
-    if options.last_brood is not None:
-        return recruits.where(recruits.index <= options.last_brood)
-    spawners = table.unjudged(table.matches("spawners"))
-    if not (recruits > 0).any() or not (spawners > 0).any():
-        return recruits
-    end, last = int(spawners.index[spawners > 0][-1]), int(recruits.index[recruits > 0][-1])
-    shares = pd.Series(options.age_shares or [], options.ages or [], dtype=float)
-    if by_age is not None and (by_age > 0).any(axis=None):
-        shares = mean_shares(by_age.loc[recruits.dropna().index.intersection(by_age.index)])
-        end = max(end, *(int(fish.index[fish > 0][-1]) + age for age, fish in by_age.items() if (fish > 0).any()))
-    at_sea = pd.Series([shares[brood + shares.index > end].sum() for brood in recruits.index], recruits.index)
-    # Fish of the last brood can have been counted by `end`, so that is when the table was made.
-    dated = not shares.empty and last + shares.index[0] <= end
-    early = at_sea > NEGLIGIBLE if dated else recruits.index > last
-    if (partial := recruits.index[early & recruits.notna() & (spawners.reindex(recruits.index) != 0)]).size:
-        reason = f"fish return up to age {shares.index[-1]}, and the table ends in {end}" if dated else "they are 0"
-        table.warn(
-            f"the recruits of broods {listed(partial)} are taken as not all back yet, since {reason}. Their spawners "
-            f"are kept. If those recruits are final, set last_brood = {partial[-1]} under [options]."
-        )
-    recruits = recruits.mask(early)
-    if not dated:
-        _doubt_last_broods(table, (recruits / spawners).where(spawners > 0).dropna(), shares, end)
-    elif by_age is not None:
-        _say_returns_run_on(table, end, int(spawners.index[spawners > 0][-1]))
-    return recruits
-
-
-def _doubt_last_broods(table: Table, ratio: pd.Series, shares: pd.Series, end: int) -> None:
-    """Where the table does not show when it was made, its last broods are kept."""
-    if len(ratio) < 7:
-        return
-    last, today = int(ratio.index[-1]), datetime.date.today().year
-    oldest = 0 if shares.empty else int(shares.index[shares[::-1].cumsum()[::-1] > NEGLIGIBLE][-1])
-    low = (ratio < min(ratio.median() / 5, ratio.iloc[:-3].min()))[::-1].cummin()
-    if low.any():
-        broods, reason = low.index[low], "have fewer recruits per spawner than any before"
-    elif last < end < last + oldest or end <= today < last + oldest:
-        year = end if last < end else today
-        broods, reason = ratio.index[ratio.index + oldest > year], f"cannot be all back by {year}"
-    else:
-        return _say_returns_run_on(table, last + oldest, end)
-    table.warn(
-        f"broods {listed(broods)} {reason}, but are taken as complete. Under [options], set last_brood to the last "
-        f"that is: {np.min(broods) - 1} leaves out their recruits, and {last} confirms them."
-    )
-
-
-def _say_returns_run_on(table: Table, returns_end: int, spawners_end: int) -> None:
-    if returns_end > spawners_end:
-        text = "%s: its broods return up to %d, but a projection starts in %d, after its last spawners."
-        log.info(text, table.name, returns_end, spawners_end + 1)

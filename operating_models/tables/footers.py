@@ -64,6 +64,7 @@ def _is_label(text: str, latest: float, has_numbers: bool) -> bool:
     years = [int(year) for year in re.findall(r"(?<![0-9])[12][0-9]{3}(?![0-9])", text)]
     if not _SUMMARY.isdisjoint(words(text)) or (len(years) == 2 and years[1] > years[0] + 1):
         return True
-    if years:  # `2016 (preliminary)` is a year's data
-        return len(words(text)) > 1 and not has_numbers or bool(words(text)) and text[0].isalpha() and years[0] < latest
-    return bool(words(text)) and sum(map(str.isdigit, text)) < max(sum(map(str.isalpha, text)), 1) + 1
+    if not years:
+        return bool(words(text)) and not re.fullmatch(r"[12]\w{3}", text)  # 2OO6 is a year, mistyped
+    # `2016 (preliminary)` beside numbers is a year's data, and `Goal since 2005` is not.
+    return (text[0].isalpha() and years[0] < latest) or (len(words(text)) > 1 and not has_numbers)

@@ -1,9 +1,10 @@
-"""`rdata`'s parser, taught to step over R's code. All that rests on the insides of `rdata` 1.1 is here.
+"""`rdata`'s parser, taught to step over R's code. All that rests on the insides of `rdata` is here.
 
 By itself it stops at raw vectors, at some environments and at nested bytecode, all of which fitted models hold.
 Here functions, calls, environments and pointers become NULL. The codes are those of R's serialize.c.
 """
 
+import struct
 import sys
 from typing import Any
 
@@ -12,11 +13,13 @@ from rdata.parser._ascii import ParserASCII
 from rdata.parser._parser import parse_r_object_info
 from rdata.parser._xdr import ParserXDR
 
-_BYTECODE, _WEAK_REFERENCE, _RAW, _NULL = 21, 23, 24, 254
-_PERSISTENT, _PACKAGE, _BASE_NAMESPACE, _UNBOUND = 247, 248, 250, 252
+_BYTECODE, _WEAK_REFERENCE, _RAW = 21, 23, 24
+_REFERENCE, _BY_NAME, _SINGLETONS = 255, (247, 248, 249), (241, 242, 250, 251, 252, 253, 254)
 _REPEATED, _REPEATABLE, _CELLS, _CELLS_WITH_ATTRIBUTES = 243, 244, (2, 6), (239, 240)
+_INTEGER = struct.Struct(">i")
 _HAS_ATTRIBUTES = 1 << 9
 _DATA = {"NILVALUE", "SYM", "LIST", "CHAR", "LGL", "INT", "REAL", "CPLX", "STR", "VEC", "S4"}
+_NULL = RObject(parse_r_object_info(254), None, None)
 _DEPTH = 20_000
 """`rdata` recurses once for each cell of a pairlist, such as the objects of a workspace."""
 
@@ -36,41 +39,41 @@ def parse(raw: bytes, expanders: dict[bytes, Any]) -> RObject:
     return top
 
 
-def _null() -> RObject:
-    return RObject(parse_r_object_info(_NULL), None, None)
-
-
 class _DataOnly:
     _put_back: int | None = None
 
     def parse_int(self: Any) -> int:
         value, self._put_back = self._put_back, None
-        return super().parse_int() if value is None else value
+        return self._next_int() if value is None else value
 
     def parse_R_object(self: Any, references: list[RObject] | None = None, *_: Any, **__: Any) -> RObject:
         references = [] if references is None else references
         flags = self.parse_int()
         kind = flags & 255
+        if kind in _SINGLETONS:
+            return _NULL
+        if kind == _REFERENCE:
+            found = references[(flags >> 8 or self.parse_int()) - 1]
+            return found if found.info.type is RObjectType.SYM else _NULL
         if kind == _BYTECODE:
             self.parse_int()  # the number of repeated cells
             self._skip_bytecode(references)
         elif kind == _RAW:
             self._skip_bytes(self.parse_int())
-        elif kind in (_PERSISTENT, _PACKAGE):
+        elif kind in _BY_NAME:
             self.parse_int()
             for _name in range(self.parse_int()):
                 self.parse_R_object(references)
-            references.append(_null())
+            references.append(_NULL)
         elif kind == _WEAK_REFERENCE:
-            references.append(_null())
-        elif kind not in (_BASE_NAMESPACE, _UNBOUND):
+            references.append(_NULL)
+        else:
             self._put_back = flags
             found = super().parse_R_object(references)
-            found = found.referenced_object if found.info.type is RObjectType.REF else found
-            return found if found.info.type.name in _DATA else _null()
+            return found if found.info.type.name in _DATA else _NULL
         if flags & _HAS_ATTRIBUTES:
             self.parse_R_object(references)
-        return _null()
+        return _NULL
 
     def _skip_bytecode(self: Any, references: list[RObject]) -> None:
         self.parse_R_object(references)
@@ -96,11 +99,17 @@ class _DataOnly:
 
 
 class _Binary(_DataOnly, ParserXDR):
+    def _next_int(self) -> int:
+        return _INTEGER.unpack(self.file.read(4))[0]  # a stanfit has millions, too many to read through NumPy
+
     def _skip_bytes(self, size: int) -> None:
         self.file.read(size)
 
 
 class _Ascii(_DataOnly, ParserASCII):
+    def _next_int(self) -> int:
+        return ParserASCII.parse_int(self)
+
     def _skip_bytes(self, size: int) -> None:
         for _byte in range(size):
             if not self.file.readline():

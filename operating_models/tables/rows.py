@@ -9,7 +9,7 @@ from typing import TypeVar
 
 from mse_base.errors import InputError, suggest
 from operating_models.tables.columns import Columns
-from operating_models.tables.names import further_spellings, key, stem
+from operating_models.tables.names import ALIASES, further_spellings, key, stem
 from operating_models.tables.numerals import number, readings
 from operating_models.tables.source import EVERY_VALUE
 
@@ -124,11 +124,13 @@ def _repeat_cure(table: Columns, one: int, other: int) -> str:
     columns = {at: table.labels(at) for at, header in enumerate(table.headers) if header}
     if not (differ := [at for at, labels in columns.items() if labels[one] != labels[other]]):
         return "The two rows are the same. If one is a copy, delete it; if both count, add them up."
-    if not (kinds := [at for at in differ if at not in table.taken]):
-        return f"They differ in {table.quoted(differ)}. Mend the year, or add the rows up if they are parts of one."
+    data = {at for name in ALIASES if name != "stock" for at in table.matches(name)} | table.taken.keys()
+    few = [at for at in differ if not readings(columns[at][one]) or 2 * len(set(columns[at])) <= len(table.rows)]
+    if not (kinds := [at for at in few if at not in data]):
+        return f"They differ in {table.quoted(differ[:5])}. Mend the year, or add the rows up if they are parts of one."
     at = min(kinds, key=lambda at: (bool(readings(columns[at][one])), len(set(columns[at]))))
     header, value = table.headers[at], columns[at][one]
     return (
-        f"The rows differ in column '{header}'. Pick one kind in the fit file, "
-        f'where = {{ "{header}" = "{value}" }}, or sum them all with where = {{ "{header}" = "*" }}.'
+        f"The rows differ in column '{header}'. Pick one kind in the fit file: "
+        f'where = {{ "{header}" = "{value}" }}. If they are parts of one stock, "*" in place of "{value}" sums them.'
     )

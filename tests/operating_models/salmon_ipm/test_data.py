@@ -53,7 +53,7 @@ def test_covariates_are_standardised_over_all_rows_given(tmp_path):
 @pytest.mark.parametrize(
     ("table", "rows", "column", "value", "options", "words"),
     [
-        ("escapement", 2003, "escapement", 0, {}, "column 'escapement', year 2003"),
+        ("escapement", 2003, "escapement", -1, {}, "column 'escapement', year 2003"),
         ("catch", 2004, "catch", -1, {}, "column 'catch', year 2004"),
         ("smolts", 2005, "smolts", -5, {}, "column 'smolts', year 2005"),
         ("ages", 2006, "age3", -2, {}, "column 'age3', year 2006"),
@@ -80,6 +80,8 @@ def test_the_advised_capacity_prior_silences_the_warning_on_scale(tmp_path, fact
     tables = tables_of()
     assert not read_tables(tmp_path, tables).data.warnings
     tables["escapement"] *= factor
+    tables["catch"] *= factor
+    tables["ages"] *= min(factor, 1)
     (warning,) = read_tables(tmp_path, tables).data.warnings
     spec = read_tables(tmp_path, tables, "[priors]\n" + warning.split("set ")[1].rstrip("."))
     assert not spec.data.warnings
