@@ -166,5 +166,5 @@ def list_all() -> None:
     say("\nRules")
     for name, kind in RULES.items():
         keys = [field.alias or key for key, field in kind.model_fields.items() if key not in Constraints.model_fields]
-        say(f"  {name:18}{kind.__doc__}\n{'':22}keys: {', '.join(keys)}")
+        say(f"  {name:18}{kind.formula()}\n{'':22}keys: {', '.join(keys)}")
     say(f"\nEvery rule also takes: {', '.join(Constraints.model_fields)}")

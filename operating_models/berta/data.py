@@ -36,9 +36,9 @@ def read(files: Files, options: Options) -> Data:
     if constant.sbro <= 0:
         raise InputError(f"{table.path}: a50 is {life['a50']:g}, so no age up to age_max is mature. Check both.")
 
-    counts = aged_fish(table, table.ages(), None, 'name its column: columns = { sample_size = "your header" }.')
-    if "sample_size" in table.taken.values():
-        counts = counts.round()
+    given, cure = table.ages(), 'name the column that has it: columns = { sample_size = "your header" }.'
+    counts = aged_fish(table, given, None, cure, capped="sample_size" in table.source.columns)
+    counts = counts.round().where(counts != given, given)  # shares of a sample are whole fish
     if table.is_long:
         sampled = counts.dropna(how="all")
         counts = sampled.reindex(columns=counts.columns.union(constant.age.values), fill_value=0.0)
@@ -110,7 +110,7 @@ def priors(data: Data, options: Options) -> dict[str, Prior]:
     if options.start == "scaled":
         chosen["G"] = Prior(distribution="half_normal", sigma=1)
     if options.likelihood == "negative_binomial":
-        chosen["dispersion"] = Prior(distribution="lognormal", mu=math.log(5), sigma=1.5)
+        chosen["dispersion"] = Prior(distribution="lognormal", mu=math.log(5), sigma=2)
     return chosen
 
 

@@ -8,7 +8,7 @@ from pydantic import Field
 from mse_base.blocks import Array, Indices
 from mse_base.errors import InputError
 from mse_base.streams import Streams, autoregress
-from operating_models.dynamics.broods.model import SalmonModel, SalmonOptions
+from operating_models.dynamics.broods.model import SalmonModel, SalmonOptions, ln_ratio
 from operating_models.dynamics.stress import Timeline
 from operating_models.posterior import Posterior
 
@@ -81,8 +81,8 @@ class Model(SalmonModel):
         return level + noise, level - self.basis(variance / 2)
 
     def fitted_deviations(self, broods: Indices) -> Array:
-        spawners, recruits, _ = self.stock_recruit()
-        return np.log(recruits / spawners) + self.b * spawners - self.median_ln_alpha
+        spawners, recruits = self.brood_table(broods)
+        return ln_ratio(recruits, spawners) + self.b * spawners - self.median_ln_alpha
 
     @classmethod
     def assumptions(cls, options: Projection) -> list[str]:

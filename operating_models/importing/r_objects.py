@@ -75,7 +75,8 @@ def _from_stanfit(path: Path, fit: RValue) -> Draws:
         sampler = chain.attribute("sampler_params")
         source, start = f"{path}, chain {n + 1}", int(np.nan_to_num(warmup[n % len(warmup)]))
         draws = _from_vectors(source, names, columns, start)
-        if sampler and (flags := sampler.get("divergent__")) and len(np.ravel(flags.numbers())) >= draws.shape[1]:
+        flags = sampler.get("divergent__") if sampler else None
+        if flags and (values := flags.numbers()) is not None and values.size >= draws.shape[1]:
             divergent = _from_vectors(source, ["divergent__"], [flags], -draws.shape[1])
             draws = replace(draws, variables=draws.variables | divergent.variables)
         chains.append(draws)
@@ -100,10 +101,10 @@ def _from_object(source: str, content: RValue) -> Draws:
     if names := content.texts("names") if content.items() else []:  # a chain of the posterior package's list
         return _from_vectors(source, names, [column for _, column in content.items()])
     values, dimnames = content.numbers(), content.attribute("dimnames")
-    labels = dimnames.items()[-1][1].value() if dimnames and dimnames.items() else None
-    if values is None or values.ndim not in (2, 3) or np.shape(labels) != values.shape[-1:]:
+    labels = np.asarray(dimnames.items()[-1][1].value() if dimnames and dimnames.items() else None)
+    if values is None or values.ndim not in (2, 3) or labels.shape != values.shape[-1:]:
         raise InputError(f"{source}: this is not a fit, an mcmc.list, or a matrix with named columns. {_CURE}")
-    names = [str(name) for name in np.ravel(labels)]
+    names = [str(name) for name in labels]
     if values.ndim == 3:  # iteration, chain, variable
         return from_columns(source, names, values.swapaxes(0, 1))
     # The posterior package stacks a matrix's chains, and keeps their number beside it.

@@ -169,6 +169,8 @@ class Selection:
             return values
         if values.ndim == 2 and len(wanted.dims) == 1:  # JAGS drops the index of a vector of one
             values = values.expand_dims("_item", 2)
+        if values.ndim == 3 and wanted.dims[1:] == ("age",) and self.spec.data.constant.sizes.get("age") == 1:
+            return self._with_one_age(values, wanted.dims[0])
         theirs = [str(dim) for dim in values.dims[2:]]
         if len(theirs) != len(wanted.dims):
             needed = f"one for each of {', '.join(wanted.dims)}" if wanted.dims else "none"
@@ -177,6 +179,11 @@ class Selection:
         dims = mapped.dims or (theirs if sorted(theirs) == sorted(wanted.dims) else wanted.dims)
         coords = {dim: values[their].to_numpy() for dim, their in zip(dims, theirs, strict=True)}
         return xr.DataArray(values.to_numpy(), coords, ("chain", "draw", *dims))
+
+    def _with_one_age(self, values: xr.DataArray, dim: str) -> xr.DataArray:
+        """A model of a stock with one age has no index for it."""
+        coords = {dim: values[values.dims[2]].to_numpy(), "age": [1]}
+        return xr.DataArray(values.to_numpy()[..., None], coords, ("chain", "draw", *coords))
 
     def _part(self, ours: str, reference: str) -> xr.DataArray:
         name, index = (reference, ()) if reference in self.draws.variables else split_name(reference)

@@ -1,5 +1,7 @@
 """The aged fish of each year's run."""
 
+from warnings import catch_warnings
+
 import numpy as np
 import pandas as pd
 
@@ -11,7 +13,7 @@ from operating_models.tables.measures import aged_fish
 
 LARGEST_SAMPLE = 10_000
 _OLDEST = 15
-_SIZE = 'name its column, columns = { sample_size = "your header" }, or set age_sample_size under [options].'
+_SIZE = 'set columns = { sample_size = "your header" }, or age_sample_size under [options].'
 
 
 def read_ages(whole: Table, first: int, last: int, options: Options) -> pd.DataFrame:
@@ -90,10 +92,12 @@ def usable(counts: pd.DataFrame, table: Table, options: Options) -> np.ndarray:
 
 def check_sample(table: Table, aged: pd.Series, escapement: pd.Series, catch: pd.Series, options: Options) -> None:
     """Numbers that were expanded to the run would count as a sample of that size."""
-    if options.age_sample_size is not None or any(use == "sample_size" for use in table.taken.values()):
+    if options.age_sample_size is not None:
         return
-    is_catch = (aged / catch - 1).abs().quantile(0.75) < 0.01
-    if is_catch or (aged / escapement).median() > 0.9 or aged.median() > LARGEST_SAMPLE:
+    # Expanded numbers are as large as what they were expanded to, and rise and fall with it.
+    with catch_warnings(action="ignore"):  # a constant has no correlation
+        follows = any((aged / x).median() > 0.9 and aged.corr(x) > 0.9 for x in (escapement, catch, escapement + catch))
+    if follows or aged.median() > LARGEST_SAMPLE:
         table.warn(
             f"its ages sum to about {float(f'{aged.median():.2g}'):,.0f} fish a year, which looks like the run and not "
             f"a sample of it. As aged fish they would fix the ages far too firmly. To give the number aged, {_SIZE}"

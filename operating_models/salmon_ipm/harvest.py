@@ -47,7 +47,10 @@ def read_catch(table: Table, escapement: pd.Series) -> pd.Series:
 
 
 def _names_a_rate(header: str) -> bool:
-    return says_percent(header) or bool(words(header) & _RATE_WORDS) or stem(header) in spellings("harvest_rate")
+    its = words(header)
+    if says_percent(header) or its & _RATE_WORDS or stem(header) in spellings("harvest_rate"):
+        return True
+    return bool(its & {"er", "hr"}) and its.isdisjoint({"catch", "harvest"})  # HR can be a river
 
 
 def _from_rates(table: Table, name: str, escapement: pd.Series) -> pd.Series:

@@ -102,11 +102,13 @@ def _parameters(source: Selection, spec: FitSpec) -> xr.Dataset:
         raise source.error("smolts_per_spawner", "the draws have a smolt stage. Add their smolts file under [data].")
     names = ["smolts_per_spawner", "smolt_survival", "capacity_smolts"] if smolts else ["alpha", "capacity_spawners"]
     names += ["gamma"] * covariates + ["phi"] * (errors != "iid") + ["theta"] * (errors == "arma11")
-    names += ["process_variance", "age_mean", "age_concentration"]
+    names += ["process_variance", *["age_mean", "age_concentration"] * (observed.sizes["age"] > 1)]
     source.require(*names, "spawners", "recruits_at_age")
     draws = xr.Dataset(
         {name: source.take(name, age=observed.age, covariate=observed.coords.get("covariate", [])) for name in names}
     )
+    if observed.sizes["age"] == 1:
+        draws = draws.assign(age_mean=source.fixed(1) * xr.ones_like(observed.age), age_concentration=source.fixed(1))
     total = draws.age_mean.sum("age")
     if np.abs(total - 1).max() > 0.01:
         raise source.error("age_mean", f"the shares sum to {float(total.mean()):.3g}, not 1. Check the name.")

@@ -26,7 +26,7 @@ def informed_years(data: Data) -> int:
 def known_variance(data: Data) -> xr.DataArray:
     """What the given CVs add to the variance of each log escapement."""
     cv = data.observed.get("escapement_cv", xr.zeros_like(data.observed.escapement))
-    return np.log1p(cv.fillna(0) ** 2)
+    return xr.ufuncs.log1p(cv.fillna(0) ** 2)
 
 
 def by_year(data: Data) -> Arrays:

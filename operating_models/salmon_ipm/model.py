@@ -51,12 +51,21 @@ class Projection(SalmonOptions):
         return self
 
 
+def _every_year(posterior: Posterior) -> Posterior:
+    """A stock with one line is fitted run by run. The years between its runs have no fish."""
+    draws, tree = posterior.draws, posterior.tree.copy()
+    years = {dim: np.arange(int(draws[dim][0]), int(draws[dim][-1]) + 1) for dim in ("year", "brood_year")}
+    tree["posterior"] = draws.reindex(years, fill_value=0)
+    return Posterior(tree, posterior.source)
+
+
 class Model(SalmonModel):
     Options = Projection
     units = "fish"
 
     def __init__(self, posterior: Posterior, options: Projection) -> None:
-        super().__init__(posterior, options)
+        self.step = int(np.diff(posterior.draws.year)[0])
+        super().__init__(posterior := _every_year(posterior) if self.step > 1 else posterior, options)
         values, has, errors = posterior.values, posterior.draws.__contains__, posterior.options.errors
         self.ricker = posterior.options.recruitment == "ricker"
         if has("smolt_survival"):
@@ -96,6 +105,7 @@ class Model(SalmonModel):
         for this in w:
             this += ar * before
             before = this
+        w = np.repeat(w, self.step, axis=0)[: len(broods)]  # the errors' series runs from one run to the next
 
         effect, drift = np.zeros_like(w), np.zeros_like(w)
         if self.options.covariate_future == "blocks":

@@ -32,7 +32,8 @@ def label_of(text: str) -> Label | None:
     """Punctuation counts here: salmon age 1.2 is not age 12."""
     for style, prefix in _PREFIXES.items():
         if found := re.fullmatch(prefix + _AGE, without_unit(text).casefold()):
-            return Label(style, int(found[1]), found[2], found[3] and int(found[3]), found[4])
+            second = int(found[3]) if found[3] else None
+            return Label("shares" if text.endswith("%") else style, int(found[1]), found[2], second, found[4])
     return None
 
 

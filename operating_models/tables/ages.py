@@ -95,7 +95,7 @@ def long_ages(table: Columns, european: bool, value: str = "count") -> pd.DataFr
         table.taken[at] = "age (each row is one fish)"
         values = np.ones(len(ages))
     else:
-        names = {x: x if (label := label_of(x)) and label.second else known[x] for x in set(labels)}
+        names = {x: x if (parsed := label_of(x)) and parsed.second else known[x] for x in set(labels)}
         check_unique(table, [f"{year}, age {names[label]}" for year, label in zip(table.years, labels, strict=True)])
         values = table.total(np.array([table.bounded(part, 0) for part in counted]), table.years, value)
 

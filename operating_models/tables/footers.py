@@ -26,7 +26,8 @@ def without_footers(body: list[Row], header: list[Cell], source: TableSource, un
         return body
     latest, seen = max(max(found) for found in years if found), {cell for i in dated for cell in cells[i]}
 
-    kept, footers = [], []
+    kept: list[Row] = []
+    footers: list[tuple[Row, str]] = []
     for i, row in enumerate(body):
         label = "" if years[i] else _label(cells[i], places[0], seen)
         if years[i]:

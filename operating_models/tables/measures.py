@@ -46,10 +46,11 @@ def as_shares(table: Table, name: str, required: bool = False) -> pd.Series:
     return values
 
 
-def aged_fish(table: Table, values: pd.DataFrame, size: float | None, cure: str) -> pd.DataFrame:
+def aged_fish(table: Table, values: pd.DataFrame, size: float | None, cure: str, capped: bool = True) -> pd.DataFrame:
     """Fish by year and age. Shares, percentages and expanded numbers are scaled to the year's sample size.
 
-    `size` stands in where the table gives none, and `cure` names the ways to give one.
+    `size` stands in where the table gives none, and `cure` names the ways to give one. Unless `capped`,
+    numbers stay as they are, whatever the sample size.
     """
     total = values.sum(axis=1, min_count=1)
     sampled, fractional = total > 0, (values.fillna(0) % 1 > 0).any(axis=1)
@@ -75,7 +76,13 @@ def aged_fish(table: Table, values: pd.DataFrame, size: float | None, cure: str)
         )
     if unknown.any():
         table.warn(f"the ages of {listed(total.index[unknown])} are shares with no sample size, so they are not used.")
-    expanded = ~shares & ~percent & (total > sizes * (1 + _ROUNDING))
+    expanded = ~shares & ~percent & (total > sizes * (1 + _ROUNDING)) & capped
+    if expanded.any() and size is None and "sample_size" not in table.source.columns:
+        header = table.headers[table.matches("sample_size")[0]]
+        table.warn(
+            f"the ages of {listed(total.index[expanded])} sum to more than '{header}', and are scaled down to it. If it "
+            f'is the number aged, set columns = {{ sample_size = "{header}" }}; if not, ignore = ["{header}"].'
+        )
     scaled = shares | percent | expanded
     if (scaled & ~unknown).any():
         kind = "proportions" if shares.any() else "percentages" if percent.any() else "larger totals"
@@ -96,11 +103,12 @@ def check_recruits(table: Table, ratio: pd.Series) -> None:
 
 
 def _sample_sizes(table: Table, total: pd.Series) -> pd.Series:
-    """NaN where none is given. Of several columns that could be it, none is guessed at."""
-    places = [at for at in table.matches("sample_size") if at not in table.taken]
-    if "sample_size" not in table.source.columns:
-        if len(places) != 1 or places != table.matches("sample_size"):
-            return total * np.nan
-        if np.isnan(table.numbers(places[0], strict=False)).all():
-            return total * np.nan
-    return table.series("sample_size", minimum=0).reindex(total.index)
+    """NaN where none is given. A column that was not named counts only if it is the one candidate, and is sound."""
+    if "sample_size" in table.source.columns:
+        return table.series("sample_size", minimum=0).reindex(total.index)
+    if len(places := table.matches("sample_size")) == 1 and places[0] not in table.taken:
+        try:
+            return table.series("sample_size", minimum=0).reindex(total.index)
+        except InputError:
+            del table.taken[places[0]]
+    return total * np.nan

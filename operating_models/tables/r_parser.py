@@ -10,7 +10,7 @@ from typing import Any
 
 from rdata.parser import RObject, RObjectType
 from rdata.parser._ascii import ParserASCII
-from rdata.parser._parser import parse_r_object_info
+from rdata.parser._parser import Parser, parse_r_object_info
 from rdata.parser._xdr import ParserXDR
 
 _BYTECODE, _WEAK_REFERENCE, _RAW = 21, 23, 24
@@ -46,8 +46,8 @@ class _DataOnly:
         value, self._put_back = self._put_back, None
         return self._next_int() if value is None else value
 
-    def parse_R_object(self: Any, references: list[RObject] | None = None, *_: Any, **__: Any) -> RObject:
-        references = [] if references is None else references
+    def parse_R_object(self: Any, *given: Any, **_: Any) -> RObject:
+        references = given[0] if given else []
         flags = self.parse_int()
         kind = flags & 255
         if kind in _SINGLETONS:
@@ -69,7 +69,7 @@ class _DataOnly:
             references.append(_NULL)
         else:
             self._put_back = flags
-            found = super().parse_R_object(references)
+            found = Parser.parse_R_object(self, references)
             return found if found.info.type.name in _DATA else _NULL
         if flags & _HAS_ATTRIBUTES:
             self.parse_R_object(references)

@@ -17,6 +17,11 @@ from operating_models.dynamics.stress import ModelOptions, Mortality, Timeline
 from operating_models.posterior import Posterior
 
 
+def ln_ratio(fish: Array, spawners: Array) -> Array:
+    """0 in a year with no run, such as an even year of odd-year pink salmon."""
+    return np.log((fish + 1e-300) / (spawners + 1e-300))
+
+
 class SalmonOptions(ModelOptions):
     natural_mortality: float = Field(1, description="Salmon have no M to multiply: use `added_mortality`.")
 
@@ -43,7 +48,7 @@ class SalmonModel(OperatingModel):
         self.ages, self.broods = posterior.draws.age.to_numpy().astype(int), posterior.draws.brood_year.to_numpy()
         self.brood_span = int(self.ages[-1])
         spawners, run = posterior.values("spawners", "year"), posterior.values("run", "year")
-        catch, f = np.maximum(run - spawners, 0), np.maximum(np.log(run / spawners), 0)
+        catch, f = np.maximum(run - spawners, 0), np.maximum(ln_ratio(run, spawners), 0)
         self.history = History(posterior.draws.year.to_numpy(), spawners, run, catch, f)
         # Broods that have spawned, but of whose recruits the fit knows nothing.
         self.pending = self.first_year - 1 - int(self.broods[-1])
@@ -134,10 +139,14 @@ class SalmonModel(OperatingModel):
         """The brood years with both spawners and recruits."""
         return np.intersect1d(self.broods, self.history.years)
 
+    def brood_table(self, broods: Indices) -> tuple[Array, Array]:
+        """The fitted spawners and recruits of those broods."""
+        return self.history.ssb[broods - self.history.years[0]], self.fitted[broods - self.broods[0]].sum(axis=1)
+
     def stock_recruit(self) -> tuple[Array, Array, Callable[[Array], Array]]:
-        broods = self._paired()
-        spawners, recruits = self.history.ssb[broods - self.history.years[0]], self.fitted[broods - self.broods[0]]
-        return spawners, recruits.sum(axis=1), lambda ssb: self.curve(ssb, self.every)
+        spawners, recruits = self.brood_table(self._paired())
+        spawned = spawners.any(axis=1)
+        return spawners[spawned], recruits[spawned], lambda ssb: self.curve(ssb, self.every)
 
     def replay(self) -> xr.Dataset:
         broods, span, history = self._paired(), self.brood_span, self.history
@@ -147,9 +156,10 @@ class SalmonModel(OperatingModel):
         years = np.arange(broods[0] + span, min(broods[-1] + self.ages[0] + 1, self.first_year))
         by_age = self.fitted[broods - self.broods[0]]
         returns = np.zeros((span + len(years), *by_age.shape[1:]))
-        multipliers = np.exp(self.fitted_deviations(broods))[:, None] * by_age / by_age.sum(axis=1, keepdims=True)
+        whole = by_age.sum(axis=1, keepdims=True) + 1e-300
+        multipliers = np.exp(self.fitted_deviations(broods))[:, None] * by_age / whole
         returns[: len(broods)] = multipliers[: len(returns)]
         size = self.curve(history.ssb[broods[:span] - history.years[0]], self.every)
-        f = np.log(history.abundance / history.ssb)[years - history.years[0]]
+        f = ln_ratio(history.abundance, history.ssb)[years - history.years[0]]
         course = self.fish_at(Futures(*self._laid_out(self.every, size, returns, np.inf)), f, years[0])
         return course[["ssb", "abundance", "catch"]].rename(ssb="spawners", abundance="run")

@@ -40,3 +40,11 @@ def test_a_row_for_each_walleye(tmp_path, capsys):
     assert observed.prop_aged.values.tolist() == [0.8, 0.8]
     _, out, err = command(capsys, "check", file)
     assert "each row is one fish" in out and "1 fish have no age" in err
+
+
+def test_walleye_proportions_become_fish_and_a_count_of_nets_is_no_sample_size(tmp_path):
+    life, design = {"linf": 55, "vbk": 0.3, "a50": 1, "wl_beta": 3, "age_max": 3}, {"effort": 4, "prop_aged": 1}
+    for columns in ({"age2": 0.333, "age3": 0.667, "n": 90}, {"age2": 30, "age3": 60, "n": 4}):
+        surveys = pd.DataFrame(columns | design, pd.Index([2010], name="year"))
+        data = read_fit_file(fit_file(tmp_path, "berta", life, surveys=surveys)).data
+        assert (data.observed.counts.values.tolist(), data.warnings) == ([[30, 60]], [])

@@ -122,7 +122,7 @@ def test_the_fished_start_is_an_equilibrium(tmp_path, recruitment):
     assert spec.priors["dispersion"].model_dump(exclude_none=True) == {
         "distribution": "lognormal",
         "mu": 1,
-        "sigma": 1.5,
+        "sigma": 2,
     }
 
 

@@ -81,7 +81,6 @@ def test_the_advised_capacity_prior_silences_the_warning_on_scale(tmp_path, fact
     assert not read_tables(tmp_path, tables).data.warnings
     tables["escapement"] *= factor
     tables["catch"] *= factor
-    tables["ages"] *= min(factor, 1)
     (warning,) = read_tables(tmp_path, tables).data.warnings
     spec = read_tables(tmp_path, tables, "[priors]\n" + warning.split("set ")[1].rstrip("."))
     assert not spec.data.warnings

@@ -104,7 +104,8 @@ def published_density(p, state, spec, years):
                 total += stats.multinomial.logpmf(now.age_counts, int(now.age_counts.sum()), np.divide(by_age, run))
         young = spawners = run * (1 - state["harvest"][t])
         if now.escapement > 0:
-            total += stats.norm.logpdf(np.log(now.escapement), np.log(spawners), np.sqrt(p["escapement_variance"]))
+            variance = p["escapement_variance"] + np.log(1 + float(now.get("escapement_cv", 0)) ** 2)
+            total += stats.norm.logpdf(np.log(now.escapement), np.log(spawners), np.sqrt(variance))
         if now.catch > 0:
             total += stats.norm.logpdf(np.log(now.catch), np.log(run - spawners), np.sqrt(options.catch_variance))
         if "smolts" in now:
@@ -150,6 +151,24 @@ def with_gaps(tables):
     if "smolts" in tables:
         tables["smolts"].loc[2003] = np.nan
     return tables
+
+
+def test_yearly_cvs_add_to_the_escapements_variance(tmp_path):
+    tables = with_gaps(tables_of())
+    tables["escapement"]["cv"] = cv = np.linspace(0, 1, 11)
+    spec = read_tables(tmp_path, tables, errors="iid", covariates=[])
+    evaluate, typical = evaluator(spec)
+    points = typical + np.random.default_rng(1).normal(0, 0.5, (2, len(typical)))
+    ours, theirs = zip(*((evaluate(x, "logp"), expected_logp(evaluate, x, spec, 11)) for x in points), strict=True)
+    assert ours[1] - ours[0] == pytest.approx(theirs[1] - theirs[0], abs=1e-3)
+
+    values, dims = evaluate(points[0]), {"age_mean": ["age"]}
+    point = xr.Dataset({k: (dims.get(k, [f"{k}{i}" for i in range(v.ndim)]), v) for k, v in values.items()})
+    draws = point.expand_dims(chain=[0], draw=[0])
+    scores = fit.derive(draws, spec.data, spec.options, spec.priors, np.random.default_rng(3))["log_likelihood"]
+    sd = np.sqrt(values["escapement_variance"] + np.log(1 + cv**2))
+    expected = stats.norm.logpdf(np.log(tables["escapement"].escapement), values["_ln_spawners"], sd)
+    np.testing.assert_allclose(scores.escapement[0, 0], expected)
 
 
 ONE_AGE = replace(SMALL, ages=range(2, 3), truth=SMALL.truth | {"age_mean": [1.0]})
