@@ -1,6 +1,7 @@
 """The ages that headers and cells stand for."""
 
 import re
+import unicodedata
 from collections.abc import Mapping
 from typing import Literal, NamedTuple, TypeVar
 
@@ -14,7 +15,7 @@ _PREFIXES: dict[Style, str] = {
     "shares": r"(?:p|q|prop|proportion|pct|percent|%)[\s_.]?(?:age)?",
     "recruits": r"(?:r|rec|recruits?|ret|returns?)[\s_.]?(?:age)?",
 }
-_AGE = r"[\s_.-]*([0-9]{1,3})(?:([._])([0-9]))?\s*(?:\+|_?plus|([mk])?_obs|[\s_.-]?(?:yrs?|years?[\s_.-]olds?)|%)?"
+_AGE = r"[\s_.-]*([0-9]{1,3})(?:([.,_])([0-9]))?\s*(?:\+|_?plus|([mk])?_obs|[\s_.-]?(?:yrs?|years?[\s_.-]olds?)|%)?"
 _CLASSES = {"jack", "jacks", "jills", "minijacks", "grilse", "kelt", "kelts", "adult", "adults", "older", "other"}
 
 
@@ -31,7 +32,7 @@ class Label(NamedTuple):
 def label_of(text: str) -> Label | None:
     """Punctuation counts here: salmon age 1.2 is not age 12."""
     for style, prefix in _PREFIXES.items():
-        if found := re.fullmatch(prefix + _AGE, without_unit(text).casefold()):
+        if found := re.fullmatch(prefix + _AGE, unicodedata.normalize("NFKC", without_unit(text)).casefold()):
             second = int(found[3]) if found[3] else None
             return Label("shares" if text.endswith("%") else style, int(found[1]), found[2], second, found[4])
     return None

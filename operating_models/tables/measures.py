@@ -76,12 +76,14 @@ def aged_fish(table: Table, values: pd.DataFrame, size: float | None, cure: str,
         )
     if unknown.any():
         table.warn(f"the ages of {listed(total.index[unknown])} are shares with no sample size, so they are not used.")
+    if (short := total.index[shares & (total < 1 - _ROUNDING) & values.notna().all(axis=1)]).size:
+        table.warn(f"the proportions of {listed(short)} sum to less than 1. Check that no age is left out.")
     expanded = ~shares & ~percent & (total > sizes * (1 + _ROUNDING)) & capped
     if expanded.any() and size is None and "sample_size" not in table.source.columns:
         header = table.headers[table.matches("sample_size")[0]]
         table.warn(
-            f"the ages of {listed(total.index[expanded])} sum to more than '{header}', and are scaled down to it. If it "
-            f'is the number aged, set columns = {{ sample_size = "{header}" }}; if not, ignore = ["{header}"].'
+            f"the ages of {listed(total.index[expanded])} sum to more than '{header}', and are scaled down to it. "
+            f'If it is the number aged, set columns = {{ sample_size = "{header}" }}; if not, ignore = ["{header}"].'
         )
     scaled = shares | percent | expanded
     if (scaled & ~unknown).any():

@@ -26,7 +26,8 @@ ALIASES = {
     "juvenile2": "juveniles2 juv2",
     "adult": "adults",
     "harvest_rate": "exploitation_rate exploitation expl expl_rate exp_rate er total_er hr u f_rate",
-    "sample_size": "n_aged aged fish_aged number_aged scales_read n_scales scales n_samples n_sampled samples n_fish num_aged ess n_eff n",
+    "sample_size": "n_aged num_aged number_aged fish_aged aged scales_read n_scales scales n_samples n_sampled samples "
+    "n_fish ess n_eff n",
     "escapement_cv": "esc_cv cv_esc cv_escapement spawners_cv cv_spawners s_cv cv_s",
     "escapement_se": "esc_se se_esc se_escapement spawners_se escapement_sd esc_sd spawners_sd",
     "escapement_log_sd": "tau_s_obs",

@@ -37,6 +37,8 @@ def filtered(table: T) -> T:
                     f"{table.path}: no row has '{label}' in column '{table.headers[at]}', as `where` asks. "
                     + suggest(label, filter(None, labels))
                 )
+            others = {key(x): x for x in set(labels) if _value(x) not in chosen and not readings(x)}
+            _warn_of_near_miss(table, label, others)
         if blank := [row.line for row, label in zip(table.rows, labels, strict=True) if not label and "" not in wanted]:
             table.warn(
                 f"{len(blank)} rows, from {table.unit} {blank[0]}, have no '{header}', so `where` leaves them out."
@@ -46,6 +48,12 @@ def filtered(table: T) -> T:
         picked = tuple(x for x in wanted if len(rows) < len(values) and x.lower() != "true" and not readings(x))
         table = replace(table, rows=rows, narrowed=(*table.narrowed, *picked))
     return table
+
+
+def _warn_of_near_miss(table: Columns, wanted: str, labels: dict[str, str]) -> None:
+    """`labels` are by their keys."""
+    for other in get_close_matches(key(wanted), labels.keys() - {key(wanted)}, n=1, cutoff=0.88):
+        log.warning("%s: rows of '%s' are not counted as '%s'", table.path, labels[other], wanted)
 
 
 def pools(table: Columns) -> list[tuple[Hashable, ...]]:
@@ -78,8 +86,7 @@ def for_stock(table: T, stock: str | None) -> tuple[T, str]:
                 f'Choose one under [options], as in stock = "{listed[0]}".'
             )
         if stock is not None and key(stock) in names:
-            for other in get_close_matches(key(stock), names.keys() - {key(stock)}, n=1, cutoff=0.88):
-                log.warning("%s: rows of '%s' are not counted as '%s'", table.path, names[other], stock)
+            _warn_of_near_miss(table, stock, names)
             rows, name = list(compress(table.rows, (key(x) == key(stock) for x in labels))), names[key(stock)]
             table.taken[at] = f"stock ({name})"
             return replace(table, rows=rows, stock=name, narrowed=table.narrowed + (name,) * (len(names) > 1)), name

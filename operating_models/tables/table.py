@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Self
 
 import numpy as np
@@ -54,6 +55,9 @@ class Table(Columns):
     ) -> pd.Series:
         """A column by sorted year, NaN where missing. If `required`, no value may be missing."""
         parts = np.array([self.bounded(at, minimum, above, maximum) for at in self.parts(name)])
+        for at in compress(self.parts(name), np.isnan(parts).all(axis=1) & ~np.isnan(parts).all()):
+            if not self.source.blank_is_zero:
+                self.warn(f"'{self.headers[at]}' is blank throughout, and adds nothing to {name}.")
         values = pd.Series(self.total(parts, self.years, name), pd.Index(self.years, name="year"), name=name)
         if not self.is_long:
             rows.check_unique(self, self.years.tolist())
