@@ -91,7 +91,9 @@ def _returns(year: Tensors, cell: Tensors, p: Tensors, ln_run: Any, lag: int) ->
     """Log returns on the grid and log recruits by brood, scored for age at return and for the aged fish."""
     rows, ages = cell["counts"].type.shape
     informed = year["informed"][lag:]
-    weight = p["age_concentration"] * p.get("age_mean", np.ones(1))
+    # With one age the concentration cancels out, but near 0 it would do so as infinity less infinity.
+    concentration = p["age_concentration"] if ages > 1 else pt.as_tensor(1.0, dtype="float64")
+    weight = concentration * p.get("age_mean", np.ones(1))
     # Pooled shares of a Dirichlet are Dirichlet with the pooled weights.
     pooled = (np.triu(np.ones((ages, ages))) * weight).sum(axis=1)
     has_run = cell["returned"][:, :1]
@@ -108,7 +110,7 @@ def _returns(year: Tensors, cell: Tensors, p: Tensors, ln_run: Any, lag: int) ->
     pm.Potential(
         "age_at_return",
         pt.sum(modelled * weights * ln_returns)
-        + pt.sum(informed * (pt.gammaln(p["age_concentration"]) - p["age_concentration"] * ln_recruits))
+        + pt.sum(informed * (pt.gammaln(concentration) - concentration * ln_recruits))
         - pt.sum(cell["returned"].sum(axis=0) * pt.gammaln(weight) + cell["at_sea"].sum(axis=0) * pt.gammaln(pooled)),
     )
     return ln_returns, ln_recruits

@@ -83,6 +83,7 @@ def test_lines_that_the_population_model_would_invent(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("error:invalid value:RuntimeWarning")
 def test_odd_year_pinks_are_fitted_and_reported(tmp_path, capsys):
     file = pink_file(tmp_path)
     file.write_text(file.read_text() + "sampler = { chains = 2, draws = 300, tune = 300 }\n")
