@@ -14,8 +14,9 @@ def test_an_example_can_be_copied_checked_and_run(tmp_path, monkeypatch, capsys,
     monkeypatch.chdir(tmp_path)
     assert command(capsys, "init", name)[0] == 0
     for file in (tmp_path / name).glob("*.toml"):
-        code, out, _ = command(capsys, "check", file)
-        assert (code, "No faults found" in out) == (0, True)
+        code, out, err = command(capsys, "check", file)
+        assert (code, "No faults found" in out) == (0, "WARNING" not in err)
+        assert file.stem == name or "WARNING" not in err  # only a scenario has its posteriors' warnings
     code, out, _ = command(capsys, "run", f"{name}/{name}.toml")
     assert code == 0
     written = {path.name for path in (tmp_path / f"{name}-results").iterdir()}
