@@ -92,7 +92,7 @@ def _check_not_runs(table: Table, recruits: pd.Series) -> None:
     cure = 'Give returns by brood year, or the run by age with years = "calendar", or fit model = "salmon_ipm".'
     if table.has("catch"):
         run = table.unjudged(table.matches("spawners")) + table.unjudged(table.matches("catch"))
-        if (gap := (run / recruits - 1).abs().dropna()).size > 3 and gap.quantile(0.75) < 0.01:
+        if (gap := (run / recruits[recruits > 0] - 1).abs().dropna()).size > 3 and gap.quantile(0.75) < 0.01:
             raise InputError(f"{table.path}: its recruits are each year's own spawners plus catch: the run. {cure}")
     if table.year_kind == "calendar" or any("run" in words(table.headers[at]) for at in table.matches("recruits")):
         table.warn(

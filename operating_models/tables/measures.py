@@ -20,7 +20,7 @@ def without_zeros(table: Table, name: str, values: pd.Series) -> pd.Series:
     if zeros.empty:
         return values
     if not (values > 0).any():
-        raise table.error(name, None, "it is 0 in every year. Check that this is the right column.")
+        raise table.error(name, None, "no value is above 0. Check that this is the right column.")
     small = given or values[values > 0].min() / 2
     reason = "as zero_as says." if given else "half the smallest other value. The fit rests on that: try others with "
     reason += "" if given else 'zero_as, or set zero_as = "missing" if nothing was counted then.'

@@ -135,7 +135,7 @@ def _warn_of_stocks(tables: Mapping[str, Table]) -> None:
     # A filter on the catch alone picks a fishery or a country, which the other tables need not know.
     picked = picked or next((table for name, table in tables.items() if table.narrowed and name != "catch"), None)
     named = next((table for table in tables.values() if table.stock), None)
-    for name, table in tables.items():
+    for table in tables.values():
         if named and table.stock and key(table.stock) != key(named.stock):
             table.warn(f"its stock is '{table.stock}', but that of {named.name} is '{named.stock}'. Check both.")
         if picked is None or table.narrowed or table.stock or "where" in table.source.model_fields_set:
@@ -143,6 +143,6 @@ def _warn_of_stocks(tables: Mapping[str, Table]) -> None:
         label = picked.narrowed[-1]
         if not any(words(label) <= words(text) for text in (table.name, *(table.headers[at] for at in table.taken))):
             table.warn(
-                f"it was not narrowed to {label}, as {picked.name} was, so all its {name} count as {label}'s. If it "
+                f"it was not narrowed to {label}, as {picked.name} was, so all of it is taken as {label}'s. If it "
                 "covers other stocks too, give this stock's own; if not, say so with where = {}."
             )

@@ -102,9 +102,9 @@ def test_history_is_cut_to_the_data_and_replays(imported, name, last_year, preci
     tree = imported[name]
     assert tree.posterior.year[-1] == last_year
     assert tree.replay_difference < precision
-    assert all(
-        warning.startswith(("The fit did not", "Fmsy rests", "The prior")) for warning in json.loads(tree.warnings)
-    )
+    expected = ("The fit did not", "Fmsy rests", "The prior", "A projection starts in 2017")
+    assert all(warning.startswith(expected) for warning in json.loads(tree.warnings))
+    assert ("has data up to 2019" in tree.warnings) == (name == "chinook")
     assert "did not converge" in tree.warnings
 
 
