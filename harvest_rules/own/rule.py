@@ -1,20 +1,13 @@
 """The rule of type `python`."""
 
-from functools import cache
-from typing import Any, Self
+from typing import Self
 
 from pydantic import ConfigDict, Field, PrivateAttr, model_validator
 
-from harvest_rules.own.source import Source
+from harvest_rules.own.source import Source, read_code
 from harvest_rules.rule import Constraints, Returns, Rule, Share
 from mse_base.errors import suggest
-from mse_base.files import read_text
 from mse_base.schema import RelativePath
-
-
-@cache
-def _read(path: Any, stamp: tuple[int, int]) -> str:
-    return read_text(path, "bytes in a scenario, fit or rule file")
 
 
 class Own(Rule):
@@ -30,9 +23,7 @@ class Own(Rule):
 
     @model_validator(mode="after")
     def _bind(self) -> Self:
-        stat = self.file.stat() if self.file.is_file() else None
-        text = _read(self.file, (stat.st_mtime_ns, stat.st_size) if stat else (0, 0))
-        self._source = Source(str(self.file), text, self.name)
+        self._source = Source(read_code(self.file), self.name)
         wanted = self._source.load().parameters
         given, names = self.model_extra or {}, [parameter.name for parameter in wanted]
         for key in given.keys() - names:

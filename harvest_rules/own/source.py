@@ -1,15 +1,15 @@
 """Users' own rules: a decorated function in a Python file that the scenario names."""
 
-import hashlib
 import inspect
-import linecache
-import sys
+import threading
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple, get_args
 
+from harvest_rules.own.imports import Code, Survey, check_imports
+from harvest_rules.own.loading import PREFIX, run_privately
 from harvest_rules.rule import Returns
 from mse_base.errors import InputError, suggest
 
@@ -45,12 +45,15 @@ def rule(*, returns: Returns, compiled: bool = True) -> Callable[[Callable[..., 
 class Source(NamedTuple):
     """A rule as text, which is how it reaches workers that cannot see its file."""
 
-    file: str
-    text: str
+    code: Code
     name: str
 
+    @property
+    def file(self) -> str:
+        return self.code.file
+
     def load(self) -> Decorated:
-        found = {name: x for name, x in vars(_run_file(self.file, self.text)).items() if isinstance(x, Decorated)}
+        found = {name: x for name, x in vars(_run(self.code)).items() if isinstance(x, Decorated)}
         if self.name not in found:
             raise InputError(
                 f"{self.file} has no function '{self.name}' under @mse.rule(...). {suggest(self.name, found)}"
@@ -58,22 +61,54 @@ class Source(NamedTuple):
         return found[self.name]
 
 
-@cache
-def _run_file(file: str, text: str) -> ModuleType:
-    module = ModuleType(f"mse_rules_{hashlib.sha256(text.encode()).hexdigest()[:12]}")
-    module.__file__, sys.modules[module.__name__] = file, module
-    linecache.cache[file] = (len(text), None, text.splitlines(keepends=True), file)
-    try:
-        exec(compile(text, file, "exec"), vars(module))
-    except Exception as error:
-        raise InputError(f"{failure(file, error)} Mend the file.") from None
-    return module
+_surveys: dict[Path, Survey] = {}
+_modules: dict[Code, ModuleType] = {}
+_running = threading.RLock()
+
+
+def read_code(path: Path) -> Code:
+    """A rule file and all that it imports, as they are on the disk."""
+    if (survey := _surveys.get(key := path.absolute())) is None or survey.path != path or survey.outdated():
+        survey = Survey(path)
+        prepare(survey.code)
+        # Only once it has run is it known what it adds to `sys.path`.
+        survey = _surveys[key] = Survey(path)
+    return survey.code
+
+
+def prepare(code: Code) -> None:
+    """Make sure that this process runs the very modules that the code was read with."""
+    with _running:
+        _check(code, before_running=True)
+        _run(code)
+
+
+def _check(code: Code, before_running: bool = False) -> None:
+    if check_imports(code, before_running):
+        _modules.clear()  # they may hold what was forgotten
+
+
+def _run(code: Code) -> ModuleType:
+    with _running:
+        if code not in _modules:
+            _check(code, before_running=True)
+            try:
+                module = run_privately(code)
+            except Exception as error:
+                _check(code)
+                raise InputError(f"{failure(code.file, error)} Mend the file.") from None
+            _check(code)
+            _modules[code] = module
+        return _modules[code]
 
 
 def failure(file: str, error: BaseException) -> str:
-    """An exception in a user's file, with its line."""
-    line, trace = getattr(error, "lineno", None), error.__traceback__
+    """An exception in a user's file, or in a module beside it, with its line."""
+    line, trace = None, error.__traceback__
     while trace:
-        line = trace.tb_lineno if trace.tb_frame.f_code.co_filename == file else line
+        if str(trace.tb_frame.f_globals.get("__name__")).startswith(PREFIX):
+            file, line = trace.tb_frame.f_code.co_filename, trace.tb_lineno
         trace = trace.tb_next
+    if isinstance(error, SyntaxError) and error.filename:
+        file, line = error.filename, error.lineno
     return f"{file}{f', line {line}' if line else ''}: {type(error).__name__}: {error}."

@@ -8,13 +8,14 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from harvest_rules.batch import RuleBatch
+from harvest_rules.own.imports import text_digest
 from harvest_rules.own.source import Source
 from harvest_rules.rule import Constraints, Rule
 from mse.scenario.case import Case, World
 from mse.scenario.grid import label
 from mse.scenario.settings import Run
 from mse_base.errors import InputError, suggest
-from mse_base.source import source_digest
+from mse_base.versions import VERSIONS
 from operating_models.posterior import Posterior
 
 
@@ -100,12 +101,14 @@ class Scenario:
         for named in self.rules:
             if isinstance(source := named.rule.function(), Source):
                 key = f"rule {named.name} in {named.swept.get('file', Path(source.file).name)}"
-                hashes[key] = hashes.get(key) or hashlib.sha256(source.text.encode()).hexdigest()
+                if key not in hashes:
+                    hashes[key] = text_digest(source.code.text)
+                    hashes |= {f"{name}, imported by {key}": digest for name, digest in source.code.imported.items()}
         return hashes
 
     @cached_property
     def fingerprint(self) -> str:
         """Changes with anything that could change the results."""
         models = [(case.model.digest, case.weight, case.model.options.model_dump_json()) for case in self.cases]
-        contents = [source_digest(), self.tables, self.hashes, models]
+        contents = [VERSIONS, self.tables, self.hashes, models]
         return hashlib.sha256(json.dumps(contents, default=str).encode()).hexdigest()
