@@ -1,13 +1,15 @@
 """Reading users' text as their editors saved it, and writing without leaving half a file."""
 
 import codecs
+import errno
 import logging
 import os
 import re
 import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Self
 
 from mse_base.errors import InputError
 from mse_base.limits import check_limit
@@ -74,13 +76,66 @@ def _encoding(raw: bytes) -> str | None:
     return "utf-8"
 
 
+def _sync(path: Path) -> None:
+    """Wait until a file, or a folder's list of names, is on the disk. Windows can do that for files alone."""
+    if os.name == "nt" and path.is_dir():
+        return
+    descriptor = os.open(path, os.O_RDWR if os.name == "nt" else os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS, errno.EBADF):  # not on this file system
+            raise
+    finally:
+        os.close(descriptor)
+
+
+class Drafts:
+    """New contents for several files. Each takes its file's place whole, and once all are on the disk."""
+
+    def __init__(self) -> None:
+        self._scratches: dict[Path, Path] = {}
+        self._folders: set[Path] = set()
+
+    def of(self, path: Path) -> Path:
+        """Where to write the file's new contents."""
+        self._folders.add(path.parent)
+        if not path.parent.is_dir():
+            self._folders |= {folder.parent for folder in path.parents if not folder.exists()}
+            path.parent.mkdir(parents=True, exist_ok=True)
+        self._scratches[path] = path.with_name(f".{uuid.uuid4().hex[:8]}.{path.name}")
+        return self._scratches[path]
+
+    def commit(self, instead: Callable[[Path], Path] | None = None) -> None:
+        """`instead` names another place for a file that cannot be replaced, as on Windows while it is open."""
+        for scratch in self._scratches.values():
+            _sync(scratch)
+        for path, scratch in list(self._scratches.items()):
+            target = path
+            while path in self._scratches:
+                try:
+                    os.replace(scratch, target)
+                    del self._scratches[path]
+                except PermissionError:
+                    if instead is None or not target.exists():
+                        raise
+                    target = instead(target)
+        for folder in self._folders:
+            with suppress(PermissionError):  # a folder that may be written but not listed
+                _sync(folder)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        for scratch in self._scratches.values():
+            with suppress(OSError):
+                scratch.unlink()
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A scratch path that takes the place of `path` only if the block succeeds."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    scratch = path.with_name(f".{uuid.uuid4().hex[:8]}.{path.name}")
-    try:
-        yield scratch
-        os.replace(scratch, path)
-    finally:
-        scratch.unlink(missing_ok=True)
+    with Drafts() as drafts:
+        yield drafts.of(path)
+        drafts.commit()

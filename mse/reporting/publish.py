@@ -15,12 +15,22 @@ log = logging.getLogger("mse")
 def write_report(results: xr.DataTree, folder: str | Path) -> list[str]:
     """Write the HTML report, the tables, the plots and the cubes as NetCDF. Gives the files' names in the folder.
 
-    A file there that someone has edited stays, and the new one goes beside it as NAME.new.EXT.
+    A file there that someone has edited, or that cannot be replaced while it is open, stays. The new one goes beside it
+    as NAME.new.EXT.
     """
-    with tempfile.TemporaryDirectory() as scratch:
-        write_files(results, Path(scratch))
-        written = Folder.at(folder).publish(Path(scratch))
-    for name in written:
-        if ".new." in name:
-            log.warning("%s was changed by someone and is kept; the new one is %s", name.replace(".new.", "."), name)
-    return written
+    place = tempfile.gettempdir()
+    try:
+        with tempfile.TemporaryDirectory() as scratch:
+            write_files(results, Path(scratch))
+            place = str(folder)
+            written = Folder.at(folder).publish(Path(scratch))
+    except OSError as error:
+        raise OSError(
+            error.errno,
+            f"{place}: the report could not be written ({error.strerror or error}). No file is left half written. "
+            "Mend that, and run `mse report`.",
+        ) from None
+    for name, target in written.items():
+        if target != name:
+            log.warning("%s was changed by someone or is open elsewhere, and is kept; the new one is %s", name, target)
+    return list(written.values())

@@ -14,7 +14,7 @@ from mse.results.cubes import Cubes, Task
 from mse.results.store import InMemory, Piece, Store, open_results
 from mse.scenario.expanded import Scenario
 from mse.scenario.file import ScenarioLike, load_scenario
-from mse.sweep.cluster import cores, local_client
+from mse.sweep.cluster import Watched, cores, local_client
 from mse.sweep.progress import tracked
 from mse_base.errors import InputError, RunError
 
@@ -48,21 +48,18 @@ def run_scenario(scenario: Scenario, out: str | Path | None, connect: Connect | 
     folder = Store.at(out)
     try:
         with folder.claimed(scenario.fingerprint, overwrite):
-            if folder.attrs.get("complete"):
+            if folder.is_whole():
                 log.info("%s already holds this scenario's results", out)
                 return open_results(out)
-            if not folder.attrs:
-                folder.create(cubes)
-            done = folder.done()
-            tasks = [task for task in tasks if task.number not in done]
-            if done:
-                log.info("Resuming: %d tasks were done, %d are left", len(done), len(tasks))
-            _work(cubes, tasks, connect, folder)
-            if not folder.is_mine() or len(folder.done()) < len(done) + len(tasks):
+            layout, left = folder.create(cubes), folder.unfinished(cubes)
+            if len(left) < len(tasks):
+                log.info("Resuming: %d tasks were done, %d are left", len(tasks) - len(left), len(left))
+            _work(cubes, left, connect, folder)
+            if not folder.is_mine() or (chunks := folder.written(cubes)) is None:
                 raise RunError(f"{out}: another run took the folder over. Run again when it has ended.")
-            results = folder.tree()
+            results = folder.tree(checksums := layout | chunks)
             nodes, attrs = _conclusions(scenario, results)
-            folder.finish(nodes, attrs)
+            folder.finish(checksums, nodes, results.attrs | attrs)
             return _concluded(results, nodes, attrs)
     except OSError as error:
         raise RunError(
@@ -99,8 +96,9 @@ def _pieces(
         for task in tasks:
             yield task, Job.of(cubes, task).compute(cubes.scenario.posteriors)
     else:
+        client, watch = client if isinstance(client, Watched) else (client, None)
         check_cluster(client)
-        yield from dispatch(client, cubes, tasks, target if isinstance(target, Store) else None)
+        yield from dispatch(client, cubes, tasks, target if isinstance(target, Store) else None, watch)
 
 
 def _conclusions(scenario: Scenario, results: xr.DataTree) -> tuple[dict[str, xr.Dataset], dict[str, Any]]:

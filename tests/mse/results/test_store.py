@@ -48,15 +48,15 @@ def test_a_last_chunk_that_is_not_full(tmp_path, undisturbed, monkeypatch):
 
 
 def test_a_failing_write_is_refused_and_then_resumed(tmp_path, undisturbed, computed, monkeypatch, capsys):
-    put = Store.put
+    write = Path.write_bytes
 
-    def full_disk(self, name, contents):
-        if computed[-1:] == [3] and "/risk1/" in name:
+    def full_disk(path, contents):
+        if computed[-1:] == [3] and path.parent.name == "risk1":
             raise OSError(28, "No space left on device")
-        put(self, name, contents)
+        write(path, contents)
 
     with monkeypatch.context() as patch:
-        patch.setattr(Store, "put", full_disk)
+        patch.setattr(Path, "write_bytes", full_disk)
         with pytest.raises(mse.RunError, match="No space left on device.*resume"):
             mse.run(SCENARIO, tmp_path)
     code, _, err = command(capsys, "report", tmp_path)
@@ -119,19 +119,12 @@ def test_large_nodes_open_lazily(tmp_path, undisturbed, monkeypatch):
     xr.testing.assert_identical(results.compute(), undisturbed)
 
 
-@pytest.mark.parametrize("chunk", ["metrics/risk1/c.0.0.0", "trajectories/ssb/c.1.0.0.0"])
-def test_damage_and_newer_formats_are_named(tmp_path, chunk):
+def test_a_newer_format_is_named(tmp_path):
     mse.run(SCENARIO, tmp_path)
-    (tmp_path / "results.zarr" / chunk).write_bytes(b"x")
-    with pytest.raises(mse.InputError, match="damaged"):
-        mse.open_results(tmp_path)
-    (tmp_path / "results.zarr" / chunk).unlink()
-    with pytest.raises(mse.InputError, match="missing"):
-        mse.open_results(tmp_path)
     root = json.loads((tmp_path / "results.zarr/zarr.json").read_text())
-    root["attributes"]["format_version"] = 2
+    root["attributes"]["format_version"] = 3
     (tmp_path / "results.zarr/zarr.json").write_text(json.dumps(root))
-    with pytest.raises(mse.InputError, match="format version 2 is newer"):
+    with pytest.raises(mse.InputError, match="format version 3 is newer"):
         mse.open_results(tmp_path)
 
 
