@@ -1,16 +1,26 @@
-"""Getting a Dask client: on this machine, at an address, or through a batch queue."""
+"""Getting a Dask client on this machine or at an address, and the cluster file from which `batch.py` gets one."""
 
 import logging
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from pydantic import Field
 
 from mse_base.errors import InputError, RunError
 from mse_base.schema import Settings, parse, read_toml
+
+Watch = Callable[[int], None]
+"""Called now and then with the number of tasks done. It raises if the rest never will be."""
+
+
+class Watched(NamedTuple):
+    """A client whose workers need looking after."""
+
+    client: Any
+    watch: Watch
 
 
 class Queue(Settings):
@@ -27,41 +37,7 @@ class Queue(Settings):
     interface: str | None = Field(None, description="Network interface between the nodes, such as `ib0`.")
     prologue: list[str] = Field([], description="Shell lines to run first, such as `module load python`.")
     directives: list[str] = Field([], description="Further options for the batch system.")
-
-    def _classes(self) -> tuple[Any, dict[str, Any]]:
-        try:
-            import dask_jobqueue
-        except ImportError:
-            raise InputError("Batch queues need dask-jobqueue. Install fishmse with its `jobqueue` extra.") from None
-        options = self.model_dump(include={"cores", "memory", "walltime", "queue", "account", "interface"})
-        options |= {
-            "job_script_prologue": self.prologue,
-            "job_extra_directives": self.directives,
-            "job_name": "fishmse",
-        }
-        return {"slurm": dask_jobqueue.SLURMCluster, "pbs": dask_jobqueue.PBSCluster}[self.system], options
-
-    def job_script(self) -> str:
-        cluster, options = self._classes()
-        try:
-            return str(cluster.job_cls(scheduler="tcp://SCHEDULER:PORT", name="fishmse", **options).job_script())
-        except ValueError as error:
-            raise InputError(f"The cluster settings cannot be used: {error}") from None
-
-    @contextmanager
-    def client(self) -> Iterator[Any]:
-        from shutil import which
-
-        from distributed import Client
-
-        kind, options = self._classes()
-        self.job_script()
-        if not which(command := kind.job_cls.submit_command):
-            raise InputError(f"`{command}` is not on the PATH. Run this on the cluster's login node.")
-        with kind(**options, scheduler_options={"dashboard_address": "127.0.0.1:0", "dashboard": False}) as cluster:
-            cluster.scale(jobs=self.jobs)
-            with Client(cluster, set_as_default=False) as client:
-                yield client
+    tls: bool = Field(True, description="Admit only the holders of this run's keys, and encrypt what they send.")
 
 
 def read_queue(given: str | None, flags: dict[str, Any]) -> Queue | None:

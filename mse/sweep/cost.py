@@ -31,22 +31,27 @@ def seconds_on_one_core(cubes: Cubes) -> float:
     )
 
 
+def worker_bytes(cubes: Cubes, threads: int) -> float:
+    """The memory that one process needs to run tasks on so many threads."""
+    return _PROCESS_BYTES + threads * (3 * cubes.batch * cubes.rule_bytes + 50e6)
+
+
 def describe_cost(cubes: Cubes, workers: int) -> dict[str, str]:
     sizes, run = cubes.sizes, cubes.scenario.run
     seconds, tasks = seconds_on_one_core(cubes), sum(1 for _ in cubes.tasks())
-    memory = _PROCESS_BYTES + workers * (3 * cubes.batch * cubes.rule_bytes + 50e6) + 2 * cubes.nbytes("metrics")
+    memory = worker_bytes(cubes, workers) + 2 * cubes.nbytes("metrics")
     return {
         "Size": f"{sizes['scenario']:,} scenarios x {sizes['rule']:,} rules x {run.draws:,} draws x {run.years} years"
         f" = {cubes.draw_years:,} draw-years, in {tasks:,} tasks",
         "Keeps": "trajectories" if cubes.series else "summary",
-        "Memory": f"about {_size(memory)}",
-        "Disk": f"at most {_size(sum(map(cubes.nbytes, cubes.variables)))} of cubes, before compression",
+        "Memory": f"about {size_text(memory)}",
+        "Disk": f"at most {size_text(sum(map(cubes.nbytes, cubes.variables)))} of cubes, before compression",
         "Time": f"about {_duration(seconds / min(workers, tasks))} of projecting on {workers} cores like these, "
         "plus some 10 s to start and report",
     }
 
 
-def _size(nbytes: float) -> str:
+def size_text(nbytes: float) -> str:
     return f"{nbytes / 1e9:,.1f} GB" if nbytes >= 1e9 else f"{nbytes / 1e6:,.1f} MB"
 
 

@@ -1,18 +1,27 @@
 """Spreading tasks over a Dask cluster."""
 
 import logging
+import operator
 import pickle
+import time
 import uuid
 import warnings
 from collections.abc import Iterable, Iterator
+from itertools import islice
+from math import inf
+from queue import Empty, SimpleQueue
 from typing import Any
 
 from mse.results.cubes import Cubes, Task
 from mse.results.store import Piece, Store
-from mse.sweep.tasks import VERSIONS, Job, check_versions, work, worker_versions
+from mse.sweep.cluster import Watch
+from mse.sweep.tasks import Job, check_versions, work, worker_versions
 from mse_base.errors import InputError, RunError
+from mse_base.versions import VERSIONS
 
 log = logging.getLogger("mse")
+_LOOK_SECONDS = 0.25
+"""Between counts of the workers, which come and go."""
 
 
 def check_cluster(client: Any) -> None:
@@ -33,60 +42,73 @@ def _ask_versions() -> Any:
 
 
 def dispatch(
-    client: Any, cubes: Cubes, tasks: Iterable[Task], folder: Store | None
+    client: Any, cubes: Cubes, tasks: Iterable[Task], folder: Store | None, watch: Watch | None = None
 ) -> Iterator[tuple[Task, Piece | None]]:
     """Each task as it ends, with its results unless the worker stored them.
 
     Only a few tasks for each thread are submitted at a time, so the scheduler's graph does not grow with the sweep.
     """
-    from distributed import KilledWorker, as_completed
+    from distributed import KilledWorker
     from distributed.client import FutureCancelledError
 
-    run, waiting, finished = uuid.uuid4().hex[:8], iter(tasks), as_completed(loop=client.loop)
-    running: dict[Any, Task] = {}
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Sending large graph")
-        # As tasks rather than scattered data, the posteriors outlive the death of any worker.
-        posteriors = {
-            digest: client.submit(
-                pickle.loads, pickle.dumps(posterior.for_projection()), key=f"posterior-{run}{digest[:12]}"
-            )
-            for digest, posterior in cubes.scenario.posteriors.items()
-        }
+    waiting, done, window, looked = iter(tasks), 0, 0, -inf
+    finished: SimpleQueue[Any] = SimpleQueue()
+    running: dict[Any, tuple[Task, int]] = {}
+    shared: dict[str, Any] = {}
 
-    def top_up(window: int) -> None:
-        while len(running) < window and (task := next(waiting, None)):
-            job = Job.of(cubes, task)
-            needed = [posteriors[digest] for digest in {job.case.model.digest, job.case.believed.digest}]
-            future = client.submit(
-                work,
-                VERSIONS,
-                pickle.dumps(job),
-                folder,
-                *needed,
-                key=f"project-{run}{task.number:08x}",
-                priority=-task.number,
-            )
-            running[future] = task
-            finished.add(future)
+    def share(name: str, value: Any) -> None:
+        # As tasks rather than scattered data, these outlive the death of any worker. As bytes, they pass through a
+        # scheduler that has no fishmse.
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            shared[name] = client.submit(pickle.loads, pickle.dumps(value), key=f"input-{uuid.uuid4().hex}")
+
+    def submit(task: Task) -> None:
+        job = Job.of(cubes, task)
+        needed = [shared[digest] for digest in {job.case.model.digest, job.case.believed.digest}]
+        arguments = (shared["work"], VERSIONS, pickle.dumps(job), shared["folder"], *needed)
+        future = client.submit(operator.call, *arguments, key=f"project-{uuid.uuid4().hex}", priority=-task.number)
+        running[future] = task, done
+        future.add_done_callback(finished.put)
 
     try:
-        top_up(window := _window(client))
-        for i, future in enumerate(finished, 1):
-            task, piece = running.pop(future), future.result()
-            future.release()
-            top_up(window := _window(client) if i % 8 == 0 else window)
+        share("work", work)
+        share("folder", folder)
+        for digest, posterior in cubes.scenario.posteriors.items():
+            share(digest, posterior.for_projection())
+        while True:
+            if time.monotonic() - looked > _LOOK_SECONDS:
+                window, looked = 2 * sum(client.nthreads().values()) + 2, time.monotonic()
+                if watch and running and finished.empty():
+                    watch(done)
+            for task in islice(waiting, max(window - len(running), 0)):
+                submit(task)
+            if not running:
+                return
+            try:
+                future = finished.get(timeout=_LOOK_SECONDS)
+            except Empty:
+                continue
+            task, done_before = running.pop(future)
+            try:
+                piece = future.result()
+            except KilledWorker:
+                if done == done_before:
+                    raise
+                submit(task)  # others have ended meanwhile, so it may only have met several jobs' wall-times
+                continue
+            finally:
+                future.release()
+            done += 1
             yield task, piece
     except KilledWorker:
         raise RunError(
-            "Workers died several times on one task, perhaps for lack of memory. Run again to resume."
+            "Workers died several times on one task, perhaps for lack of memory or time. Run again to resume."
         ) from None
-    except FutureCancelledError as error:
+    except ImportError as error:
+        raise InputError(f"A worker cannot import fishmse ({error}). Install it there.") from None
+    except (FutureCancelledError, OSError) as error:
         raise RunError(f"The cluster dropped the work ({error}). Run again to resume.") from None
     finally:
         if client.status == "running":
-            client.cancel([*running, *posteriors.values()])
-
-
-def _window(client: Any) -> int:
-    return 2 * sum(client.nthreads().values()) + 2
+            client.cancel([*running, *shared.values()])

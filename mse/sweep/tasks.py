@@ -1,31 +1,24 @@
 """What a worker does with one task."""
 
+import logging
 import pickle
-import sys
 from dataclasses import dataclass
-from importlib.metadata import version
 
 import numpy as np
 
 from harvest_rules.batch import RuleBatch
+from harvest_rules.own.source import Source, prepare
 from mse.loop.projection import run_rules
 from mse.results.cubes import Cubes, Task
 from mse.results.store import Piece, Store
 from mse.scenario.case import Case, World
 from mse.scenario.settings import Run
-from mse_base import __version__
 from mse_base.blocks import Array
 from mse_base.errors import InputError
-from mse_base.source import source_digest
+from mse_base.versions import VERSIONS, differences
 from operating_models.posterior import Posterior
 
-# Another NumPy may draw other noise, and another Numba or SciPy may round otherwise.
-VERSIONS = {
-    "fishmse": __version__,
-    "fishmse source": source_digest(),
-    "python": "{}.{}".format(*sys.version_info),
-    **{name: version(name) for name in ("numpy", "numba", "scipy")},
-}
+log = logging.getLogger("mse")
 
 
 @dataclass(frozen=True)
@@ -69,10 +62,8 @@ class Job:
 
 
 def check_versions(client: dict[str, str], worker: dict[str, str], address: str = "A worker") -> None:
-    if differing := [
-        f"{name} {worker.get(name)} (here {own})" for name, own in client.items() if worker.get(name) != own
-    ]:
-        raise InputError(f"{address} has other versions: {', '.join(differing)}. Install the same ones everywhere.")
+    if differing := differences(client, worker):
+        raise InputError(f"{address} has other versions: {differing}. Install the same ones everywhere.")
 
 
 def worker_versions() -> dict[str, str]:
@@ -80,11 +71,16 @@ def worker_versions() -> dict[str, str]:
 
 
 def work(versions: dict[str, str], packed: bytes, folder: Store | None, *posteriors: Posterior) -> Piece | None:
-    """Write the task's results where the folder can be seen from here; otherwise send them back."""
+    """Write the task's results where that can be done from here; otherwise send them back."""
     check_versions(versions, VERSIONS)
     job: Job = pickle.loads(packed)
+    for code in {function.code for function in job.rules.functions if isinstance(function, Source)}:
+        prepare(code)
     piece = job.compute({posterior.digest: posterior for posterior in posteriors})
-    if folder is None or not folder.is_mine():
-        return piece
-    folder.write(job.task, piece)
-    return None
+    try:
+        if folder is not None and folder.is_mine():
+            folder.write(job.task, piece)
+            return None
+    except Exception as error:  # read-only here, or no driver or key for the store; if the client fails too, it says so
+        log.debug("Sending the results back: %s", error)
+    return piece

@@ -5,21 +5,24 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
 from contextlib import contextmanager
 
 import psutil
 import pytest
 import xarray as xr
-from distributed import Client
+from distributed import Client, LocalCluster
 
 import mse
 from mse.results.cubes import Cubes
 from mse.results.store import Store
 from mse.scenario.file import load_scenario
-from mse.sweep import dispatch
+from mse.sweep import dispatch, tasks
 from mse.sweep.cluster import local_client
 from mse.sweep.run import run_scenario
+from mse_base.source import PACKAGES
+from tests.harvest_rules.own.test_imports import advised, rule_file, write
 from tests.support import RAMP, command, own_rule, tables, write_toml
 
 pytestmark = pytest.mark.skipif(os.name == "nt", reason="uses POSIX signals")
@@ -52,9 +55,13 @@ def worker(address, folder):
 
 @contextmanager
 def scheduler_process(folder):
-    file = folder / "scheduler.json"
+    """It cannot import fishmse, which a scheduler has no need of."""
+    file, bare = folder / "scheduler.json", folder / "bare"
+    bare.mkdir()
+    for package in PACKAGES:
+        (bare / f"{package}.py").write_text(f"raise ModuleNotFoundError('No module named {package}')")
     loopback = ("--host", "127.0.0.1", "--port", 0, "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
-    with process("dask", "scheduler", *loopback, "--scheduler-file", file):
+    with process("dask", "scheduler", *loopback, "--scheduler-file", file, cwd=bare):
         wait_for(lambda: file.exists() and file.read_text().endswith("}"))
         yield json.loads(file.read_text())["address"]
 
@@ -171,7 +178,7 @@ def test_other_versions_are_refused(cluster, case, monkeypatch):
     monkeypatch.setattr(dispatch, "VERSIONS", dispatch.VERSIONS | {"fishmse": "0.0.1"})
     with pytest.raises(mse.InputError, match=r"The worker tcp.* has other versions: fishmse .* \(here 0.0.1\)"):
         mse.run(case[0], client=cluster)
-    monkeypatch.setattr(dispatch, "check_cluster", lambda client: None)  # as for a worker that joins later
+    monkeypatch.setattr(dispatch, "check_cluster", lambda *_: None)  # as for a worker that joins later
     with pytest.raises(mse.InputError, match="A worker has other versions"):
         mse.run(case[0], client=cluster)
 
@@ -192,24 +199,69 @@ def test_the_graph_stays_small(cluster):
     running.close()
 
 
-@pytest.mark.parametrize(
-    ("system", "lines"),
-    [
-        ("slurm", ["#SBATCH -p short", "#SBATCH -A fish", "#SBATCH --cpus-per-task=8", "#SBATCH -t 02:00:00"]),
-        ("pbs", ["#PBS -q short", "#PBS -A fish", "ncpus=8", "#PBS -l walltime=02:00:00"]),
-    ],
-)
-def test_job_scripts(tmp_path, capsys, monkeypatch, system, lines):
-    pytest.importorskip("dask_jobqueue")
-    file = write_toml(
-        tmp_path / "c.toml", {"system": system, "cores": 2, "queue": "short", "prologue": ["module load python"]}
-    )
-    flags = ("--cores", 8, "--account", "fish", "--walltime", "02:00:00", "--jobs", 3)
-    code, out, _ = command(capsys, "run", "cod", "--cluster", file, *flags, "--dry-run")
-    assert code == 0
-    assert all(
-        line in out for line in [*lines, "module load python", "dask_worker tcp://SCHEDULER:PORT", "on 24 cores"]
-    )
-    monkeypatch.setenv("PATH", str(tmp_path))
-    code, _, err = command(capsys, "run", "cod", "--cluster", system, "--out", tmp_path / "out")
-    assert (code, "is not on the PATH" in err) == (2, True)
+def test_the_scheduler_of_these_tests_has_no_fishmse(cluster):
+    with pytest.raises(ModuleNotFoundError):
+        cluster.run_on_scheduler(__import__, "mse")
+
+
+def test_a_worker_without_fishmse_is_refused(case, tmp_path, monkeypatch):
+    with (
+        scheduler_process(tmp_path) as address,
+        worker(address, tmp_path / "bare"),
+        Client(address, set_as_default=False) as client,
+    ):
+        client.wait_for_workers(1, timeout=120)
+        with pytest.raises(mse.InputError, match="The worker tcp.* cannot import fishmse"):
+            mse.run(case[0], client=client)
+        monkeypatch.setattr(dispatch, "check_cluster", lambda *_: None)  # as for a worker that joins later
+        with pytest.raises(mse.InputError, match="A worker cannot import fishmse"):
+            mse.run(case[0], client=client)
+
+
+def test_a_worker_that_cannot_write_sends_its_results_back(cluster, case, tmp_path):
+    def mount(read_only):
+        def refuse(source, target):
+            raise OSError(30, "Read-only file system")
+
+        os.replace = refuse if read_only else __import__("posix").replace
+
+    cluster.run(mount, True)
+    try:
+        same(mse.run(case[0], tmp_path, cluster), case)
+    finally:
+        cluster.run(mount, False)
+
+
+def test_a_running_worker_gets_the_edited_module(cluster, tmp_path):
+    rule = rule_file(tmp_path, "import limits", "return limits.CATCH")
+    for catch in (1.0, 2.0):
+        write(tmp_path, {"limits.py": f"CATCH = {catch}"})
+        assert advised(rule, client=cluster) == [catch]
+
+
+def test_a_workers_own_copy_of_a_module_must_match(cluster, tmp_path, monkeypatch):
+    write(tmp_path, {"here/lake_limits.py": "CATCH = 1.0", "there/other.py": ""})
+    monkeypatch.syspath_prepend(tmp_path / "here")
+    cluster.run(lambda path: sys.path.append(path), str(tmp_path / "there"))
+    rule = rule_file(tmp_path, "import lake_limits", "return lake_limits.CATCH")
+    with pytest.raises(mse.InputError, match="imports 'lake_limits', which is missing on"):
+        advised(rule, client=cluster)
+    write(tmp_path, {"there/lake_limits.py": "CATCH = 1.0"})
+    assert advised(rule, client=cluster) == [1]
+    write(tmp_path, {"here/lake_limits.py": "CATCH = 2.0"})
+    with pytest.raises(mse.InputError, match="imports 'lake_limits', which differs"):
+        advised(rule, client=cluster)
+    write(tmp_path, {"there/lake_limits.py": "CATCH = 2.0"})
+    assert advised(rule, client=cluster) == [2]
+
+
+def test_workers_that_arrive_late_all_get_work(case, monkeypatch):
+    """No task ends until every thread has one."""
+    everyone, compute = threading.Barrier(CASES, timeout=30), tasks.Job.compute
+    monkeypatch.setattr(tasks.Job, "compute", lambda *x: (everyone.wait(), compute(*x))[1])
+    loopback = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=0, threads_per_worker=CASES // 2, processes=False, **loopback) as local:
+        arrive = threading.Thread(target=lambda: (wait_for(lambda: local.scheduler.tasks), local.scale(2)))
+        with Client(local, set_as_default=False) as client:
+            arrive.start()
+            same(mse.run(case[0], client=client), case)
