@@ -2,7 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test test-slow lint docs
+LOWEST = .venv-lowest
+
+.PHONY: demo test test-slow test-lowest lint docs
 
 demo: $(VENV)/installed
 	$(BIN)/mse run walleye --overwrite
@@ -12,6 +14,14 @@ test: $(VENV)/installed-dev
 
 test-slow: $(VENV)/installed-dev
 	$(BIN)/pytest -n auto --maxprocesses 4 -m slow
+
+# The demo, and the tests that lean most on libraries, with each dependency at the lowest version that is declared.
+test-lowest: $(LOWEST)/installed
+	$(LOWEST)/bin/mse run walleye --out $(LOWEST)/demo --overwrite
+	$(LOWEST)/bin/pytest -n 2 tests/mse/results/test_store.py tests/mse/reporting/test_plots.py \
+		tests/mse/sweep/test_batch.py tests/mse/sweep/test_cluster.py tests/mse/results/test_damage.py \
+		tests/operating_models/importing/test_readers.py tests/operating_models/fitting/test_quick_fit.py \
+		-k "not killed and not stopped"
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
@@ -32,3 +42,10 @@ $(VENV)/installed: pyproject.toml | $(BIN)/python
 $(VENV)/installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
 	touch $@ $(VENV)/installed
+
+$(LOWEST)/installed: pyproject.toml
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(LOWEST)/bin/python scripts/lowest_versions.py > $(LOWEST)/constraints.txt
+	$(LOWEST)/bin/python -m pip install --quiet --no-compile --constraint $(LOWEST)/constraints.txt \
+		--editable ".[jobqueue]" hypothesis pytest pytest-xdist
+	touch $@

@@ -88,7 +88,9 @@ def kobe_phase(ax: Axes, study: Study, view: View, rules: Sequence[int], year: i
     xs, ys = np.minimum(history.ssb_ssbmsy.values[2], right), np.minimum(history.f_fmsy.values[2], top)
     (past,) = ax.plot(xs, ys, ".-", color=GREY, lw=1, clip_on=False)
     for i in {0, len(xs) - 1}:
-        ax.annotate(str(history.year.values[i]), (xs[i], ys[i]), (3, 4), textcoords="offset points", size=8, weight=700)
+        ax.annotate(
+            str(history.year.values[i]), (xs[i], ys[i]), (3, 4), textcoords="offset points", size=8, weight="bold"
+        )
     entries = [(past, "Fitted history (median)")]
     for rule, x, y in zip(rules, ends.ssb_ssbmsy.values, ends.f_fmsy.values, strict=True):
         x, y, style = np.minimum(x, right), np.minimum(y, top), _style(study, rule)
