@@ -1,14 +1,20 @@
 """Whole runs: start-up, throughput, workers, scaling, the published study's size, and the scheduler.
 
-python -m benchmarks.runs [start throughput scaling memory study scheduler tuning own_rule]
+python -m benchmarks.runs [start throughput scaling memory study safety scheduler late tuning own_rule]
 """
 
 import shutil
 import sys
 import tempfile
+import threading
 import time
+from contextlib import ExitStack
 from pathlib import Path
+from statistics import median
 from typing import Any
+from unittest import mock
+
+import google_crc32c
 
 import mse
 from benchmarks.cases import DATA, linear_sweep
@@ -16,9 +22,12 @@ from benchmarks.timing import best_of, command
 from mse.loop.inputs import make_inputs
 from mse.loop.projection import chunks, run_rules
 from mse.results.cubes import Cubes
+from mse.results.store import Store
 from mse.scenario.file import load_scenario
-from mse.sweep.cluster import local_client
+from mse.sweep.cluster import cores, local_client
 from mse.sweep.dispatch import dispatch
+from mse.sweep.tasks import Job
+from mse_base import files
 from tests.support import write_toml
 
 
@@ -86,22 +95,65 @@ def memory(folder: Path) -> None:
     print(f"{size / 1e9:.1f} GB of trajectories: {seconds:.0f} s, {peak:.0f} MB")
 
 
-def study(folder: Path) -> None:
-    """6 lakes x 24 management settings x 2,850 rules x 30 draws x 208 years. The shipped lake stands in for all six."""
+def study_scenario(lakes: int) -> dict[str, Any]:
+    """Lakes x 24 management settings x 2,850 rules x 30 draws x 208 years. The shipped lake stands in for all."""
     scenario = linear_sweep("walleye", 57, 50, draws=30, years=208)
     curves = ("beverton_holt", "ricker")
     scenario["operating_model"] = [
         {"name": f"lake {i}", "stock": f"lake {i}", "posterior": str(DATA / f"walleye/{curves[i % 2]}.nc")}
-        for i in range(6)
+        for i in range(lakes)
     ]
     scenario["management"] = {
         "observation_sd": {"sweep": [0.1, 0.2, 0.3, 0.4]},
         "interval": {"sweep": [1, 2, 3, 4, 5, 10]},
     }
+    return scenario
+
+
+def study(folder: Path) -> None:
+    scenario = study_scenario(6)
     seconds, peak = run(folder, scenario)
     size = Cubes(load_scenario(scenario)).draw_years
     disk = sum(path.stat().st_size for path in (folder / "out").rglob("*"))
     print(f"{size:,} draw-years: {seconds:.0f} s, {peak:.0f} MB, {disk / 1e9:.1f} GB on disk")
+
+
+def safety(folder: Path) -> None:
+    """Sweeps with checksums and syncing, and without. They take turns, since the machine's speed drifts."""
+    sweeps = {"summary": study_scenario(1), "trajectories": linear_sweep("walleye", 20, 25, keep="trajectories")}
+    for name, scenario in sweeps.items():
+        cubes, times = Cubes(load_scenario(scenario)), {True: [], False: []}
+        with local_client(cores()) as client:
+            for safe in (True, False, False, True) * 2:
+                with ExitStack() as stack:
+                    if not safe:
+                        stack.enter_context(mock.patch.object(files, "_sync", lambda path: None))
+                        stack.enter_context(mock.patch.object(google_crc32c, "value", lambda contents: 0))
+                    out = Store.at(stack.enter_context(tempfile.TemporaryDirectory(dir=folder)))
+                    stack.enter_context(out.claimed(name, overwrite=False))
+                    started = time.perf_counter()
+                    out.create(cubes)
+                    sum(1 for _ in dispatch(client, cubes, cubes.tasks(), out))
+                    times[safe].append(time.perf_counter() - started)
+        with_them, without = median(times[True]), median(times[False])
+        print(f"{name}: {with_them:.1f} s with them, {without:.1f} s without: {with_them / without - 1:+.1%}")
+
+
+def late(folder: Path) -> None:
+    """32 tasks that each wait 3 s, on 32 threads that join once the first tasks are submitted."""
+    from distributed import Client, LocalCluster
+
+    cubes = Cubes(load_scenario(linear_sweep("walleye", 2, 2, management={"interval": {"sweep": [*range(1, 33)]}})))
+    loopback = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(n_workers=0, threads_per_worker=8, processes=False, **loopback) as cluster,
+        Client(cluster) as client,
+        mock.patch.object(Job, "compute", lambda *_: time.sleep(3)),
+    ):
+        threading.Timer(1, cluster.scale, [4]).start()
+        started = time.perf_counter()
+        tasks = sum(1 for _ in dispatch(client, cubes, cubes.tasks(), None))
+        print(f"{tasks} tasks of 3 s on 32 late threads: {time.perf_counter() - started - 1:.1f} s")
 
 
 def scheduler(folder: Path) -> None:
@@ -152,7 +204,9 @@ if __name__ == "__main__":
         "scaling",
         "memory",
         "study",
+        "safety",
         "scheduler",
+        "late",
         "tuning",
         "own_rule",
     ):

@@ -19,6 +19,8 @@ from mse_base.versions import VERSIONS, differences
 from operating_models.posterior import Posterior
 
 log = logging.getLogger("mse")
+_SET_ASIDE_BYTES = 100e6
+"""Smaller results wait for the disk in a thread of their own, so that their core can start the next task."""
 
 
 @dataclass(frozen=True)
@@ -72,6 +74,8 @@ def worker_versions() -> dict[str, str]:
 
 def work(versions: dict[str, str], packed: bytes, folder: Store | None, *posteriors: Posterior) -> Piece | None:
     """Write the task's results where that can be done from here; otherwise send them back."""
+    from distributed import secede
+
     check_versions(versions, VERSIONS)
     job: Job = pickle.loads(packed)
     for code in {function.code for function in job.rules.functions if isinstance(function, Source)}:
@@ -79,6 +83,8 @@ def work(versions: dict[str, str], packed: bytes, folder: Store | None, *posteri
     piece = job.compute({posterior.digest: posterior for posterior in posteriors})
     try:
         if folder is not None and folder.is_mine():
+            if sum(x.nbytes for own in piece.values() for x in own.values()) < _SET_ASIDE_BYTES:
+                secede()
             folder.write(job.task, piece)
             return None
     except Exception as error:  # read-only here, or no driver or key for the store; if the client fails too, it says so
