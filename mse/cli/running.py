@@ -37,7 +37,10 @@ def run(
     overwrite: Overwrite = False,
 ) -> None:
     """Run a scenario, print its risk table and write its report. An interrupted run resumes."""
+    from mse.results.cubes import Cubes
+    from mse.results.memory import check_run_memory, threads_that_fit
     from mse.scenario.file import load_scenario
+    from mse.sweep import batch as queues
     from mse.sweep import cluster as clusters
     from mse.sweep.run import Connect, run_scenario
 
@@ -46,21 +49,22 @@ def run(
     flags = {"jobs": jobs, "cores": cores, "memory": memory, "walltime": walltime, "queue": queue, "account": account}
     batch = clusters.read_queue(cluster, {key: value for key, value in flags.items() if value is not None})
     loaded = load_scenario(scenario)
+    cubes = Cubes(loaded)
     if dry_run:
-        from mse.results.cubes import Cubes
         from mse.sweep.cost import describe_cost
 
-        for key, text in describe_cost(
-            Cubes(loaded), batch.jobs * batch.cores if batch else workers or clusters.cores()
-        ).items():
+        threads = workers or threads_that_fit(cubes, clusters.cores())
+        if batch:
+            threads = batch.jobs * queues.job_options(batch, cubes)["cores"]
+        for key, text in describe_cost(cubes, threads, remote=bool(batch or scheduler)).items():
             say(f"{key + ':':8}{text}")
         if batch:
-            say(f"\n{batch.job_script()}")
-        return
+            say(f"\n{queues.job_script(batch, cubes)}")
+        return check_run_memory(cubes)
 
     connect: Connect | None = None
     if batch:
-        connect = batch.client
+        connect = partial(queues.queue_client, batch, cubes)
     elif scheduler:
         connect = partial(clusters.remote_client, scheduler)
     elif workers:
@@ -86,9 +90,9 @@ def report(
 ) -> None:
     """Write the report, tables and plots of a run again; or, for a posterior, a report on its fit."""
     if not Path(source).is_file() and Path(source).suffix != ".nc":
-        from mse.results.store import open_results
+        from mse.results.store import open_results, report_folder
 
-        return _report(open_results(source), out or source.rstrip("/\\").removesuffix("results.zarr") or ".")
+        return _report(open_results(source), out or report_folder(source))
 
     from mse.reporting.fit.report import fit_page, is_fit_page
     from mse_base.files import replacing

@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from mse.analysis.choosing import decision_table, on_frontier
-from mse.results.pooling import own_years, pooled, pooled_yearly, pools, run_settings
+from mse.results.pooling import LOADED_BYTES, own_years, pooled, pooled_yearly, pools, run_settings
 from mse.scenario.grid import text
 from mse.scenario.metrics import METRICS
 from mse_base.blocks import Array, Indices
@@ -122,26 +122,27 @@ class Study:
         return json.loads(self.results.attrs[name])
 
     def part(self, scenarios: Indices, rules: Any, metrics: Iterable[str], yearly: Iterable[str] = ()) -> xr.DataTree:
-        """A cut of the results that the pooling functions accept. Only a large `yearly` stays on disk."""
+        """A cut of the results that the pooling functions accept. Large nodes stay on disk."""
         cut = {"scenario": scenarios, "rule": rules}
         years = self.results["yearly"].to_dataset()[["p_below_limit", *yearly]].isel(cut)
         names = list(dict.fromkeys([*metrics, "risk3", "risk3_se"]))
+        own = self.metrics[names].isel(cut)
         nodes = {
             "/": xr.Dataset(attrs=self.results.attrs),
-            "metrics": self.metrics[names].isel(cut).compute(),
+            "metrics": own.compute() if own.nbytes < LOADED_BYTES else own,
             "yearly": years.compute() if years.nbytes < _SMALL_BYTES else years,
         }
         return xr.DataTree.from_dict(nodes)
 
     def by_view(self, part: xr.DataTree) -> dict[str, Array]:
         each, whole = part["metrics"].to_dataset(), pooled(part)
-        places = [
-            (whole, whole.indexes["pool"].get_loc(view.pool))
-            if view.weighted
-            else (each, each.indexes["scenario"].get_loc(view.label))
-            for view in self.views
-        ]
-        return {str(name): np.stack([node.variables[name].values[i] for node, i in places]) for name in each}
+        weighted = np.array([view.weighted for view in self.views])
+        pools = whole.indexes["pool"].get_indexer([view.pool for view in self.views if view.weighted])
+        scenarios = each.indexes["scenario"].get_indexer([view.label for view in self.views if not view.weighted])
+        found = {str(name): np.empty((len(self.views), *values.shape[1:])) for name, values in each.items()}
+        for name, values in found.items():
+            values[weighted], values[~weighted] = whole.variables[name][pools], each.variables[name][scenarios]
+        return found
 
     @cached_property
     def swept(self) -> xr.DataTree:
@@ -258,11 +259,13 @@ class Study:
 
     def _kobe_years(self, rules: Indices) -> list[xr.Dataset]:
         part = self.part(self.scenarios, rules, (), _YEARLY)
-        part["yearly"] = part["yearly"].to_dataset()[list(_YEARLY)].compute()
+        part["yearly"] = part["yearly"].to_dataset()[list(_YEARLY)]
         return [
             pooled_yearly(part, view.pool)
             if view.weighted
-            else own_years(part["yearly"], int(np.searchsorted(self.scenarios, view.scenario)), self.run.years)
+            else own_years(
+                part["yearly"], int(np.searchsorted(self.scenarios, view.scenario)), self.run.years
+            ).compute()
             for view in self.views
         ]
 

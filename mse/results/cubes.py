@@ -28,8 +28,9 @@ from mse.scenario.metrics import (
 from mse_base import __version__
 from mse_base.blocks import padded
 from mse_base.limits import check_limit
+from mse_base.versions import VERSIONS
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 SMALL_TRAJECTORIES = 200e6
 _TASK_BYTES = 64e6
 DIMENSIONS = {
@@ -208,6 +209,7 @@ class Cubes:
         return {
             "format_version": FORMAT_VERSION,
             "version": __version__,
+            "versions": json.dumps(VERSIONS),
             "title": scenario.run.title or scenario.path.stem,
             "seed": scenario.run.seed,
             "scenario": json.dumps(scenario.resolved(), default=str),

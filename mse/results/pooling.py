@@ -1,14 +1,20 @@
 """Weighted results over each reference set."""
 
 import json
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import islice, product
 from typing import Any
+from uuid import uuid4
 
 import numpy as np
 import xarray as xr
 
 from mse.scenario.settings import Run
-from mse_base.blocks import Array
+from mse_base.blocks import Array, Indices
+
+LOADED_BYTES = 250e6
+"""A larger node is a Dask array."""
+_BLOCK_BYTES = 32e6
 
 
 def run_settings(results: xr.DataTree) -> Run:
@@ -36,11 +42,16 @@ def pool_metrics(
 ) -> dict[str, Array]:
     """Models share their noise, so errors are averaged too: the most that the pooled error can be."""
     pooled = {name: _weighted(weights, [own[name] for own in metrics]) for name in metrics[0]}
-    worst = worst_year(_weighted(weights, below_limit), list(run.periods.values()), run.draws)
-    # Futures that share posterior draws widen the binomial error, here as much as in the models' own worst years.
     binomial = _weighted(weights, [_binomial_error(own["risk3"], run.draws) for own in metrics])
-    worst["risk3_se"] *= np.divide(pooled["risk3_se"], binomial, out=np.ones_like(binomial), where=binomial > 0)
-    return pooled | worst
+    return pooled | _pooled_worst(_weighted(weights, below_limit), pooled["risk3_se"], binomial, run)
+
+
+def _pooled_worst(below_limit: Array, error: Array, binomial: Array, run: Run) -> dict[str, Array]:
+    """From weighted means over the models: of the yearly risk, of `risk3_se`, and of its binomial part."""
+    worst = worst_year(below_limit, list(run.periods.values()), run.draws)
+    # Futures that share posterior draws widen the binomial error, here as much as in the models' own worst years.
+    worst["risk3_se"] *= np.divide(error, binomial, out=np.ones_like(binomial), where=binomial > 0)
+    return worst
 
 
 def pools(results: xr.DataTree) -> dict[str, np.ndarray]:
@@ -58,21 +69,73 @@ def own_years(node: Any, scenario: int, years: int) -> xr.Dataset:
     return own.sel(year=slice(int(own.first_year), int(own.first_year) + years - 1))
 
 
+class _Pooling:
+    """Weighted sums over some pools, for some rules. The cubes are read a few scenarios at a time."""
+
+    def __init__(self, results: xr.DataTree) -> None:
+        self.run, self.metrics, self.yearly = (
+            run_settings(results),
+            results["metrics"].dataset,
+            results["yearly"].dataset,
+        )
+        self.weights = self.metrics.weight.to_numpy()
+        self.starts = np.searchsorted(self.yearly.year.to_numpy(), self.yearly.first_year.to_numpy())
+
+    def sums(self, cube: xr.DataArray, members: Sequence[Indices], rules: Any, of: Any = None) -> Iterator[Array]:
+        """For each pool. `of` is applied to each scenario's values first."""
+
+        def each() -> Iterator[Array]:
+            values, scenarios = cube.variable.isel(rule=rules), np.concatenate(members)
+            step = max(int(_BLOCK_BYTES * len(values) / values.nbytes), 1)
+            for block in np.split(scenarios, range(step, len(scenarios), step)):
+                for i, own in zip(block, values[block].compute(scheduler="synchronous").to_numpy(), strict=True):
+                    own = own[:, self.starts[i] : self.starts[i] + self.run.years] if "year" in cube.dims else own
+                    yield of(own) if of else own
+
+        rows = each()
+        return (_weighted(self.weights[own], islice(rows, len(own))) for own in members)
+
+    def metric(self, name: str, members: Sequence[Indices], rules: slice) -> Array:
+        """[pool, rule, period]"""
+        values = np.stack(list(self.sums(self.metrics[name], members, rules)))
+        several = [i for i, own in enumerate(members) if len(own) > 1]
+        if several and name in ("risk3", "risk3_se"):
+            members = [members[i] for i in several]
+            below = self.sums(self.yearly.p_below_limit, members, rules)
+            binomial = self.sums(self.metrics.risk3, members, rules, lambda x: _binomial_error(x, self.run.draws))
+            for i, *own in zip(several, below, values[several], binomial, strict=True):
+                values[i] = _pooled_worst(own[0], own[1], own[2], self.run)[name]
+        return values
+
+    def cube(self, name: str, members: Sequence[Indices], lazy: bool) -> Any:
+        rules, periods = self.metrics[name].shape[1:]
+        step = min(max(int(_BLOCK_BYTES / 8 / max(periods, self.run.years * ("risk3" in name))), 1), rules)
+        pools = max(int(_BLOCK_BYTES / 8 / step / periods), 1)
+
+        def block(block_id: tuple[int, ...]) -> Array:
+            i, k = block_id[0] * pools, block_id[1] * step
+            return self.metric(name, members[i : i + pools], slice(k, k + step))
+
+        shape = (len(members), rules, periods)
+        if lazy:
+            import dask.array
+
+            chunks = dask.array.core.normalize_chunks((pools, step, periods), shape)
+            return dask.array.map_blocks(block, name=f"pooled-{uuid4().hex}", chunks=chunks, meta=np.empty((0, 0, 0)))
+        values = np.empty(shape)
+        for i, k in product(range(0, len(members), pools), range(0, rules, step)):
+            values[i : i + pools, k : k + step] = block((i // pools, k // step))
+        return values
+
+
 def pooled(results: xr.DataTree) -> xr.Dataset:
     """`metrics` by (pool, rule, period). A pool is one stock's reference set under one management.
 
-    Yearly probabilities are pooled first, so `risk3` is the worst year of the pooled series.
+    Yearly probabilities are pooled first, so `risk3` is the worst year of the pooled series. A large result is lazy.
     """
-    run, metrics, members = run_settings(results), results["metrics"].to_dataset(), pools(results)
-    arrays = {str(name): values.to_numpy() for name, values in metrics.data_vars.items()}
-    out = {name: np.empty((len(members), *values.shape[1:])) for name, values in arrays.items()}
-    for place, own in enumerate(members.values()):
-        each = [{name: values[i] for name, values in arrays.items()} for i in own]
-        if len(own) > 1:
-            below = (own_years(results["yearly"], i, run.years).p_below_limit.to_numpy() for i in own)
-            each = [pool_metrics(metrics.weight.to_numpy()[own], each, below, run)]
-        for name, values in each[0].items():
-            out[name][place] = values
+    pooling, metrics, members = _Pooling(results), results["metrics"].to_dataset(), pools(results)
+    lazy = sum(x.nbytes for x in metrics.values()) * len(members) / metrics.sizes["scenario"] > LOADED_BYTES
+    out = {str(name): pooling.cube(str(name), list(members.values()), lazy) for name in metrics}
     firsts = [own[0] for own in members.values()]
     coords: dict[Any, Any] = {name: x.variable for name, x in metrics.coords.items() if "scenario" not in x.dims}
     coords |= {name: ("pool", metrics[name].to_numpy()[firsts]) for name in ("pool", "stock", "units", "first_year")}
@@ -86,7 +149,6 @@ def pooled(results: xr.DataTree) -> xr.Dataset:
 
 def pooled_yearly(results: xr.DataTree, pool: str, rules: Any = slice(None)) -> xr.Dataset:
     """`yearly` by (rule, year) for one pool, and for the rules at those positions."""
-    years, members = run_settings(results).years, pools(results)[pool]
-    parts = [own_years(results["yearly"], i, years).isel(rule=rules).reset_coords(drop=True) for i in members]
-    with xr.set_options(keep_attrs=True):
-        return _weighted(results["metrics"].weight.to_numpy()[members].tolist(), parts).compute()
+    pooling, members = _Pooling(results), pools(results)[pool]
+    first = own_years(results["yearly"], members[0], pooling.run.years).isel(rule=rules).reset_coords(drop=True)
+    return first.copy(data={name: next(pooling.sums(pooling.yearly[name], [members], rules)) for name in first})

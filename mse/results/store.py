@@ -18,13 +18,14 @@ from mse.results import checksums as sums
 from mse.results.checksums import MANIFEST, METADATA, Checksums
 from mse.results.cubes import DIMENSIONS, FORMAT_VERSION, Cubes, Task
 from mse.results.folder import DONE, STORE, Folder
+from mse.results.pooling import LOADED_BYTES
 from mse_base.blocks import Array
 from mse_base.errors import InputError
 
 log = logging.getLogger("mse")
 # Attributes for the store's own use. Zarr keeps no order of variables. Format 1 counts chunks, and has no checksums.
 _ORDER, _CHUNKS = "variable_order", "chunks_written"
-_LOADED_BYTES = 250e6
+_LOADED_BYTES = LOADED_BYTES
 
 Piece = Mapping[str, Mapping[str, Array]]
 """A task's results by node and variable, for its one case and its rules."""
@@ -242,6 +243,16 @@ def find_store(given: str | Path) -> Store:
     if not folder.files.exists(folder / STORE) and any(folder.files.exists(folder / x) for x in (METADATA, "metrics")):
         return replace(folder, url=parent, store=name)
     return folder
+
+
+def report_folder(given: str) -> str:
+    """The results folder; or for cubes that were copied out of one as NAME.zarr, NAME-report."""
+    stored, path = find_store(given), given.rstrip("/\\")
+    if stored.store != STORE:
+        return f"{(stored / stored.store if path in ('.', '..') else path).removesuffix('.zarr')}-report"
+    if stored.url == Store.at(given).url:
+        return given
+    return path.removesuffix(STORE) or "." if path.endswith(STORE) else stored.url
 
 
 def open_results(folder: str | Path) -> xr.DataTree:

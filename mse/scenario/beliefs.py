@@ -8,8 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from mse.scenario.case import Case, ModelChoice
+from mse.scenario.sizes import model_bytes
 from mse_base.blocks import Array
 from mse_base.errors import InputError, suggest
+from mse_base.limits import check_memory
 from operating_models.posterior import Posterior
 
 
@@ -25,6 +27,7 @@ def weighted_median(samples: Sequence[Array], weights: Sequence[float]) -> float
 
 def with_beliefs(cases: list[Case], posteriors: Mapping[str, Posterior], names: Sequence[str]) -> list[Case]:
     """`names` are the further points that rules need, such as `f_spr:0.4`."""
+    check_memory(model_bytes(cases, posteriors), "The operating models", "Use fewer, or thin their posteriors")
     pools: dict[str, list[Case]] = defaultdict(list)
     for case in cases:
         pools[case.pool].append(case)

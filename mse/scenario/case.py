@@ -57,10 +57,6 @@ class Case:
     weight_warnings: tuple[str, ...] = ()
 
     @property
-    def believed(self) -> ModelChoice:
-        return self.model
-
-    @property
     def label(self) -> str:
         return label(self.name, self.swept_model | self.swept_management)
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from mse.loop.projection import run_rules
 from mse.results.cubes import Cubes
+from mse.results.memory import run_bytes, worker_bytes
 from mse_base.blocks import padded
-
-_PROCESS_BYTES = 450e6
+from mse_base.limits import PROCESS_BYTES
 
 
 def seconds_on_one_core(cubes: Cubes) -> float:
@@ -31,20 +31,16 @@ def seconds_on_one_core(cubes: Cubes) -> float:
     )
 
 
-def worker_bytes(cubes: Cubes, threads: int) -> float:
-    """The memory that one process needs to run tasks on so many threads."""
-    return _PROCESS_BYTES + threads * (3 * cubes.batch * cubes.rule_bytes + 50e6)
-
-
-def describe_cost(cubes: Cubes, workers: int) -> dict[str, str]:
+def describe_cost(cubes: Cubes, workers: int, remote: bool = False) -> dict[str, str]:
     sizes, run = cubes.sizes, cubes.scenario.run
     seconds, tasks = seconds_on_one_core(cubes), sum(1 for _ in cubes.tasks())
-    memory = worker_bytes(cubes, workers) + 2 * cubes.nbytes("metrics")
+    memory = PROCESS_BYTES + sum(run_bytes(cubes, 0 if remote else workers).values())
     return {
         "Size": f"{sizes['scenario']:,} scenarios x {sizes['rule']:,} rules x {run.draws:,} draws x {run.years} years"
         f" = {cubes.draw_years:,} draw-years, in {tasks:,} tasks",
         "Keeps": "trajectories" if cubes.series else "summary",
-        "Memory": f"about {size_text(memory)}",
+        "Memory": f"about {size_text(memory)}"
+        + f" here, and {size_text(worker_bytes(cubes, 1))} for a worker of one thread" * remote,
         "Disk": f"at most {size_text(sum(map(cubes.nbytes, cubes.variables)))} of cubes, before compression",
         "Time": f"about {_duration(seconds / min(workers, tasks))} of projecting on {workers} cores like these, "
         "plus some 10 s to start and report",

@@ -7,14 +7,17 @@ import time
 import uuid
 import warnings
 from collections.abc import Iterable, Iterator
+from functools import cache, partial
 from itertools import islice
 from math import inf
 from queue import Empty, SimpleQueue
 from typing import Any
 
 from mse.results.cubes import Cubes, Task
+from mse.results.memory import worker_bytes
 from mse.results.store import Piece, Store
 from mse.sweep.cluster import Watch
+from mse.sweep.cost import size_text
 from mse.sweep.tasks import Job, check_versions, work, worker_versions
 from mse_base.errors import InputError, RunError
 from mse_base.versions import VERSIONS
@@ -24,13 +27,19 @@ _LOOK_SECONDS = 0.25
 """Between counts of the workers, which come and go."""
 
 
-def check_cluster(client: Any) -> None:
+def check_cluster(client: Any, cubes: Cubes) -> None:
     """Refuse workers that would give other results, or none. Each task checks again, for workers that join later."""
     answers = client.run(_ask_versions(), on_error="return")
     for address, answer in answers.items():
         if isinstance(answer, BaseException):
             raise InputError(f"The worker {address} cannot import fishmse ({answer}). Install it there.")
         check_versions(VERSIONS, answer, f"The worker {address}")
+    limits, needs = client.run(_ask_memory(), on_error="ignore"), cache(partial(worker_bytes, cubes))
+    if short := [(address, has, needs(n)) for address, (has, n) in limits.items() if 0 < (has or 0) < needs(n)]:
+        address, has, needed = short[0]
+        log.warning(
+            "The worker %s may use %s of memory, and needs about %s.", address, size_text(has), size_text(needed)
+        )
     if not answers:
         log.info("The cluster has no workers yet; waiting for some")
 
@@ -39,6 +48,10 @@ def _ask_versions() -> Any:
     module, name = worker_versions.__module__, worker_versions.__name__
     # A nested function travels by value, so a worker without fishmse answers with the import's error.
     return lambda: getattr(__import__(module, fromlist=[name]), name)()
+
+
+def _ask_memory() -> Any:
+    return lambda dask_worker: (dask_worker.memory_manager.memory_limit, dask_worker.state.nthreads)
 
 
 def dispatch(
@@ -65,8 +78,7 @@ def dispatch(
 
     def submit(task: Task) -> None:
         job = Job.of(cubes, task)
-        needed = [shared[digest] for digest in {job.case.model.digest, job.case.believed.digest}]
-        arguments = (shared["work"], VERSIONS, pickle.dumps(job), shared["folder"], *needed)
+        arguments = (shared["work"], VERSIONS, pickle.dumps(job), shared["folder"], shared[job.case.model.digest])
         future = client.submit(operator.call, *arguments, key=f"project-{uuid.uuid4().hex}", priority=-task.number)
         running[future] = task, done
         future.add_done_callback(finished.put)

@@ -11,12 +11,14 @@ import xarray as xr
 
 from mse.analysis.caveats import run_caveats
 from mse.results.cubes import Cubes, Task
+from mse.results.memory import check_run_memory, run_bytes, threads_that_fit
 from mse.results.store import InMemory, Piece, Store, open_results
 from mse.scenario.expanded import Scenario
 from mse.scenario.file import ScenarioLike, load_scenario
 from mse.sweep.cluster import Watched, cores, local_client
 from mse.sweep.progress import tracked
 from mse_base.errors import InputError, RunError
+from mse_base.limits import check_memory
 
 log = logging.getLogger("mse")
 Connect = Callable[[], AbstractContextManager[Any]]
@@ -39,9 +41,10 @@ def run(
 
 def run_scenario(scenario: Scenario, out: str | Path | None, connect: Connect | None, overwrite: bool) -> xr.DataTree:
     cubes = Cubes(scenario)
-    tasks = list(cubes.tasks())  # refuses a run past the limits before a folder is made for it
+    check_run_memory(cubes)
+    tasks = list(cubes.tasks())
     if connect is None and cubes.draw_years > SMALL_WORK:
-        connect = lambda: local_client(cores())  # noqa: E731
+        connect = lambda: local_client(threads_that_fit(cubes, cores()))  # noqa: E731
     if out is None:
         return _in_memory(cubes, tasks, connect)
 
@@ -70,6 +73,7 @@ def run_scenario(scenario: Scenario, out: str | Path | None, connect: Connect | 
 def _in_memory(cubes: Cubes, tasks: list[Task], connect: Connect | None) -> xr.DataTree:
     if (size := sum(map(cubes.nbytes, cubes.variables))) > _MEMORY_BYTES:
         raise InputError(f"{cubes.scenario.path}: its results take {size / 1e9:,.1f} GB. Pass `out` to store them.")
+    check_memory(size + sum(run_bytes(cubes, 1).values()), cubes.scenario.path, "Pass `out` to store the results")
     memory = InMemory(cubes)
     _work(cubes, tasks, connect, memory)
     results = memory.tree()
@@ -97,7 +101,7 @@ def _pieces(
             yield task, Job.of(cubes, task).compute(cubes.scenario.posteriors)
     else:
         client, watch = client if isinstance(client, Watched) else (client, None)
-        check_cluster(client)
+        check_cluster(client, cubes)
         yield from dispatch(client, cubes, tasks, target if isinstance(target, Store) else None, watch)
 
 

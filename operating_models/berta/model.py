@@ -14,7 +14,7 @@ from operating_models.berta.cohorts import Cohorts
 from operating_models.dynamics.ages.model import AgeModel
 from operating_models.dynamics.ages.tables import Schedules
 from operating_models.dynamics.equilibrium import recruitment
-from operating_models.dynamics.operating_model import Futures, History, load_model
+from operating_models.dynamics.operating_model import Futures, History, Memory, load_model
 from operating_models.dynamics.stress import UNCHANGED, ModelOptions
 from operating_models.fitting.priors import stored_priors
 from operating_models.posterior import Posterior
@@ -65,14 +65,8 @@ class Model(AgeModel):
             constant[name].to_numpy()[:, None] for name in ("natural_mortality", "weight", "selectivity", "fecundity")
         )
         years = constant.year.to_numpy()
-        f_early, f_late = posterior.values("F_early"), posterior.values("F_late")
-        f = np.where(years[:, None] < fitted.late_from, f_early, f_late)
-        numbers = self.fitted_numbers(self.every)
-        catch = (numbers * weight * -np.expm1(-selectivity * f[:, None])).sum(axis=1)
-        ssb, abundance = ((numbers * each).sum(axis=1) for each in (fecundity * kg, weight * selectivity))
-        self.history = History(years, ssb, abundance, catch, f)
-        self._first_numbers = numbers[self.lag - 1].copy()
-        self.numbers = np.roll(numbers[-1] * np.exp(-natural - selectivity * f[-1]), 1, axis=0)
+        self._cohorts, self._fs = Cohorts(constant, fitted), (posterior.values("F_early"), posterior.values("F_late"))
+        f = np.where(years[:, None] < fitted.late_from, *self._fs)
 
         landed, kept, released = weight, selectivity, 0 * weight
         self.is_pulse = options.capture_rate is None
@@ -84,15 +78,29 @@ class Model(AgeModel):
             # would have survived release, so each such death lands more than one fish.
             landed, released = weight / (1 - dying), selectivity * hooked * dying
             self.f_range, self.landed_per_f = (hooked * dying, hooked), 1 / (1 - dying)
-            self.history = History(years, ssb, (numbers * weight * kept).sum(axis=1), catch, f)
+
+        ssb, abundance, catch = np.empty((3, *f.shape))
+        self._first_numbers, self.numbers = np.empty((2, len(natural), posterior.size))
+        for own in self.blocks(posterior.size, len(years) * len(natural)):
+            numbers = self.fitted_numbers(self.every[own])
+            catch[:, own] = (numbers * weight * -np.expm1(-selectivity * f[:, None, own])).sum(axis=1)
+            ssb[:, own], abundance[:, own] = ((numbers * each).sum(axis=1) for each in (fecundity * kg, weight * kept))
+            self._first_numbers[:, own] = numbers[self.lag - 1]
+            self.numbers[:, own] = np.roll(numbers[-1] * np.exp(-natural - selectivity * f[-1, own]), 1, axis=0)
+        self.history = History(years, ssb, abundance, catch, f)
         by_age = (natural, fecundity * kg, landed, weight * kept, kept, released)
         self.schedules = Schedules(*(np.broadcast_to(each, self.numbers.shape) for each in by_age))
 
+    @classmethod
+    def memory(cls, posterior: Posterior) -> Memory:
+        years, ages = (posterior.data.constant.sizes[name] for name in ("year", "age"))
+        return Memory(
+            posterior.tree.nbytes, 8 * (6 * years + 2 * ages + 12) * posterior.size, 40 * years * posterior.size
+        )
+
     def fitted_numbers(self, draws: Indices) -> Array:
-        posterior = self.posterior
-        fs = (posterior.values(name)[draws] for name in ("F_early", "F_late"))
-        cohorts = Cohorts(posterior.data.constant, posterior.options)
-        return np.moveaxis(np.exp(cohorts.ln_numbers(np.log(self.recruits[:, draws].T), *fs)), 0, -1)
+        ln_numbers = self._cohorts.ln_numbers(np.log(self.recruits[:, draws].T), *(f[draws] for f in self._fs))
+        return np.moveaxis(np.exp(ln_numbers), 0, -1)
 
     def deviations(self, draws: Indices, streams: Streams, years: int) -> Array:
         options = self.options

@@ -1,23 +1,36 @@
 """What every operating model offers to the closed loop."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from mse_base.blocks import LANES, Array, Indices, aligned, from_blocks, padded, to_blocks
 from mse_base.errors import InputError
+from mse_base.limits import check_memory
 from mse_base.streams import Streams
 from operating_models.dynamics import layout
 from operating_models.dynamics.equilibrium import MAX_FMSY, falls_to_zero, slope
 from operating_models.dynamics.stress import UNCHANGED, ModelOptions, Mortality, Timeline
 from operating_models.family import part
 from operating_models.posterior import Posterior
+
+_BLOCK_NUMBERS = 1_000_000
+
+
+class Memory(NamedTuple):
+    """In bytes."""
+
+    posterior: float
+    held: float
+    """By each model made from it."""
+    passing: float
+    """While a model is made, or its history is summarised."""
 
 
 @dataclass(frozen=True)
@@ -65,8 +78,29 @@ class OperatingModel(ABC):
     """`assumptions` in a few words, for the rows of a table."""
 
     def __init__(self, posterior: Posterior, options: Any) -> None:
+        check_memory(sum(self.memory(posterior)), posterior.source, "Thin the posterior")
         self.posterior, self.options = posterior, options
         self.every = np.arange(posterior.size)
+
+    @classmethod
+    def memory(cls, posterior: Posterior) -> Memory:
+        """For a family that keeps its draws in 64 bits, and works on each fitted year's classes at once."""
+        draws, sizes = posterior.draws, posterior.draws.sizes
+        numbers, years = sum(x.size for x in draws.values()) / posterior.size, sizes.get("year", 1)
+        stages, ages = sizes.get("stage", 0), sizes.get("age", 0) * ("brood_year" not in sizes)
+        held = numbers + years * (3 + 2 * stages) + 4 * ages + 10
+        passing = years * (5 + 4 * stages + 6 * ages)
+        return Memory(posterior.tree.nbytes, 8 * held * posterior.size, 8 * passing * posterior.size)
+
+    def blocks(self, size: int, numbers: int) -> list[slice]:
+        """Of so many draws, for work that takes so many numbers for each."""
+        step = max(_BLOCK_NUMBERS // numbers, 1)
+        return [slice(start, start + step) for start in range(0, size, step)]
+
+    def _in_blocks(self, size: int, find: Callable[[slice], dict[str, Array]]) -> dict[str, Array]:
+        ages = max(group.sizes.get("age", 10) for group in (self.posterior.draws, self.posterior.data.constant))
+        parts = [find(block) for block in self.blocks(size, ages)]
+        return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
     @property
     def first_year(self) -> int:
@@ -161,12 +195,19 @@ class OperatingModel(ABC):
     @cached_property
     def reference_points(self) -> dict[str, Array]:
         """`msy_points` of the whole posterior, before any stress."""
-        return self.msy_points(self.every, np.zeros(len(self.every)), UNCHANGED)
+        return self.points((), self.every, np.zeros(len(self.every)))
 
     def points(
-        self, names: Iterable[str], draws: Indices, shift: Array | None = None, mortality: Mortality = UNCHANGED
+        self, names: Sequence[str], draws: Indices, shift: Array | None = None, mortality: Mortality = UNCHANGED
     ) -> dict[str, Array]:
         """The MSY points and the named ones: `f01`, `fcrash`, or `f_spr:0.4` and `b_spr:0.4` at any ratio."""
+        return self._in_blocks(
+            len(draws), lambda own: self._points(names, draws[own], shift if shift is None else shift[own], mortality)
+        )
+
+    def _points(
+        self, names: Iterable[str], draws: Indices, shift: Array | None, mortality: Mortality
+    ) -> dict[str, Array]:
         if shift is None:
             shift, points = np.zeros(len(draws)), {name: x[draws] for name, x in self.reference_points.items()}
         else:

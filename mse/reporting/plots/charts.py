@@ -162,7 +162,7 @@ def fan(ax: Axes, study: Study, view: View, rule: int, series: str) -> None:
 
 def trade_off(ax: Axes, study: Study, view: View, rules: Sequence[int], gain: str, risk: str, period: str) -> None:
     k = study.periods.index(period)
-    x, y = (study.scores(metric)[view.place, :, k] for metric in (risk, gain))
+    x, y = (study.traded(view, metric, k) for metric in (risk, gain))
     frontier = spread(study.frontier(view, k, gain, risk), _MOST_POINTS)
     entries: list[Entry] = []
     if len(rules) < len(x):
@@ -171,7 +171,7 @@ def trade_off(ax: Axes, study: Study, view: View, rules: Sequence[int], gain: st
         entries.append((ax.collections[-1], "Other rules"))
     entries.append((ax.plot(x[frontier], y[frontier], color=INK, lw=1)[0], "Frontier"))
     for objective in study.objectives:
-        if objective.period == period and objective.metric in (gain, risk):
+        if objective.metric in (gain, risk) and objective.period == study.periods[study.period_of(objective.metric, k)]:
             line = ax.axvline if objective.metric == risk else ax.axhline
             entries.append(
                 (line(objective.bound, color=VERMILION, ls="--"), f"Objective: {wording.bound(objective, view)}")
@@ -184,7 +184,9 @@ def trade_off(ax: Axes, study: Study, view: View, rules: Sequence[int], gain: st
         entries.append((Line2D([], [], ls=""), "Filled: meets the objectives"))
     _percent(ax.xaxis, risk)
     _percent(ax.yaxis, gain)
-    title = f"{wording.heading(gain)} against {wording.phrase(risk)}, {wording.span(study, view, period)}"
+    years, risk_years = (wording.span(study, view, study.periods[study.period_of(x, k)]) for x in (gain, risk))
+    own_years = f", {years}," * (years != risk_years)
+    title = f"{wording.heading(gain)}{own_years} against {wording.phrase(risk)}, {risk_years}"
     _label(ax, title, view, _axis(risk, view), _axis(gain, view))
     _legend(ax, entries)
 

@@ -70,13 +70,12 @@ def _charts(study: Study) -> dict[str, Chart]:
     """Every chart for the first stock, and the two main ones for each further stock."""
     wanted: dict[str, Chart] = {}
     rules, views = study.short.tolist(), first_of_each_stock(study)
-    period = next((x.period for x in study.objectives if x.metric == study.risk), "all")
     for i, view in enumerate(views, 1):
         suffix, last = f"_{i}" * (i > 1), study.years(view, "all")[1]
         own = {"study": study, "view": view, "rules": rules}
         wanted[f"kobe_phase{suffix}"] = partial(charts.kobe_phase, **own, year=last)
         wanted[f"trade_off{suffix}"] = partial(
-            charts.trade_off, **own, gain="mean_yield", risk=study.risk, period=period
+            charts.trade_off, **own, gain="mean_yield", risk=study.risk, period="all"
         )
     view = views[0]
     own = {"study": study, "view": view}
@@ -88,7 +87,9 @@ def _charts(study: Study) -> dict[str, Chart]:
     if study.stored("shapes", view) is not None:
         wanted["rule_shapes"] = partial(charts.rule_shapes, **own, rules=rules)
     if sum(other.pool == view.pool for other in study.views) > 1:
-        wanted["robustness"] = partial(charts.robustness, **own, rules=rules, metric=study.risk, period=period)
+        wanted["robustness"] = partial(
+            charts.robustness, **own, rules=rules, metric=study.risk, period=study.risk_period
+        )
     for grid in grids(study)[:1]:
         for metric in ("mean_yield", study.risk):
             wanted[f"heat_map_{metric}"] = partial(charts.heat_map, **own, grid=grid, metric=metric, period="all")

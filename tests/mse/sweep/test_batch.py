@@ -71,7 +71,7 @@ def test_the_sites_settings_fill_what_the_file_leaves_out(cubes):
 def test_each_process_gets_the_memory_that_it_needs(cubes):
     """A worker holds some 400 MB once its libraries are loaded."""
     assert "--nthreads 4 " in batch.job_script(Queue(system="slurm", cores=16, memory="16GB"), cubes)
-    assert "--nthreads 16 " in batch.job_script(Queue(system="slurm", cores=16, memory="2GB"), cubes)
+    assert "--nthreads 16 " in batch.job_script(Queue(system="slurm", cores=16, memory="3GB"), cubes)
     with pytest.raises(mse.InputError, match=r"would get 300.0 MB .* needs about .* at least 1GB with --memory"):
         batch.job_script(Queue(system="slurm", memory="300MB"), cubes)
     with dask.config.set({"jobqueue.slurm.processes": 16}), pytest.raises(mse.InputError, match="would get 250.0 MB"):
