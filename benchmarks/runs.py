@@ -3,6 +3,7 @@
 python -m benchmarks.runs [start throughput scaling memory study safety scheduler late tuning own_rule]
 """
 
+import os
 import shutil
 import sys
 import tempfile
@@ -22,9 +23,8 @@ from benchmarks.timing import best_of, command
 from mse.loop.inputs import make_inputs
 from mse.loop.projection import chunks, run_rules
 from mse.results.cubes import Cubes
-from mse.results.store import Store
 from mse.scenario.file import load_scenario
-from mse.sweep.cluster import cores, local_client
+from mse.sweep.cluster import local_client
 from mse.sweep.dispatch import dispatch
 from mse.sweep.tasks import Job
 from mse_base import files
@@ -119,22 +119,20 @@ def study(folder: Path) -> None:
 
 
 def safety(folder: Path) -> None:
-    """Sweeps with checksums and syncing, and without. They take turns, since the machine's speed drifts."""
+    """Runs with checksums and syncing, and without. They take turns, since the machine's speed drifts."""
     sweeps = {"summary": study_scenario(1), "trajectories": linear_sweep("walleye", 20, 25, keep="trajectories")}
     for name, scenario in sweeps.items():
-        cubes, times = Cubes(load_scenario(scenario)), {True: [], False: []}
-        with local_client(cores()) as client:
-            for safe in (True, False, False, True) * 2:
-                with ExitStack() as stack:
-                    if not safe:
-                        stack.enter_context(mock.patch.object(files, "_sync", lambda path: None))
-                        stack.enter_context(mock.patch.object(google_crc32c, "value", lambda contents: 0))
-                    out = Store.at(stack.enter_context(tempfile.TemporaryDirectory(dir=folder)))
-                    stack.enter_context(out.claimed(name, overwrite=False))
-                    started = time.perf_counter()
-                    out.create(cubes)
-                    sum(1 for _ in dispatch(client, cubes, cubes.tasks(), out))
-                    times[safe].append(time.perf_counter() - started)
+        times: dict[bool, list[float]] = {True: [], False: []}
+        mse.run(scenario, folder / "warm", overwrite=True)
+        for safe in (True, False, False, True, True, False):
+            os.sync()
+            with tempfile.TemporaryDirectory(dir=folder) as out, ExitStack() as stack:
+                if not safe:
+                    stack.enter_context(mock.patch.object(files, "_sync", lambda path: None))
+                    stack.enter_context(mock.patch.object(google_crc32c, "value", lambda contents: 0))
+                started = time.perf_counter()
+                mse.write_report(mse.run(scenario, out), out)
+                times[safe].append(time.perf_counter() - started)
         with_them, without = median(times[True]), median(times[False])
         print(f"{name}: {with_them:.1f} s with them, {without:.1f} s without: {with_them / without - 1:+.1%}")
 

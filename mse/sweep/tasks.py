@@ -2,13 +2,14 @@
 
 import logging
 import pickle
+import threading
 from dataclasses import dataclass
 
 import numpy as np
 
 from harvest_rules.batch import RuleBatch
 from harvest_rules.own.source import Source, prepare
-from mse.loop.projection import run_rules
+from mse.loop.projection import compiled_steps, run_rules
 from mse.results.cubes import Cubes, Task
 from mse.results.store import Piece, Store
 from mse.scenario.case import Case, World
@@ -19,6 +20,8 @@ from mse_base.versions import VERSIONS, differences
 from operating_models.posterior import Posterior
 
 log = logging.getLogger("mse")
+_loading = threading.Lock()
+"""Loading code parses it, which Python 3.11 cannot do in two threads at once."""
 _SET_ASIDE_BYTES = 100e6
 """Smaller results wait for the disk in a thread of their own, so that their core can start the next task."""
 
@@ -44,9 +47,13 @@ class Job:
         return cls(task, scenario.run, case, scenario.batch(case)[task.rules], variables, years)
 
     def compute(self, posteriors: dict[str, Posterior]) -> Piece:
-        projected = run_rules(
-            World.of(self.run, self.case, posteriors), self.rules, self.variables.get("trajectories", ())
-        )
+        world, functions = World.of(self.run, self.case, posteriors), dict.fromkeys(self.rules.functions)
+        with _loading:
+            for function in functions:
+                if isinstance(function, Source):
+                    prepare(function.code)
+                compiled_steps(world, function)
+        projected = run_rules(world, self.rules, self.variables.get("trajectories", ()))
         piece = {}
         for node, names in self.variables.items():
             if node != "reference_points" or self.task.rules.start == 0:
@@ -78,8 +85,6 @@ def work(versions: dict[str, str], packed: bytes, folder: Store | None, *posteri
 
     check_versions(versions, VERSIONS)
     job: Job = pickle.loads(packed)
-    for code in {function.code for function in job.rules.functions if isinstance(function, Source)}:
-        prepare(code)
     piece = job.compute({posterior.digest: posterior for posterior in posteriors})
     try:
         if folder is not None and folder.is_mine():
