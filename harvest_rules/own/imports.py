@@ -74,7 +74,7 @@ def _places(name: str) -> list[Path]:
         spec = util.find_spec(name)
     except (ImportError, ValueError):
         return []
-    places = (spec.submodule_search_locations or [spec.origin]) if spec else []
+    places = (spec.submodule_search_locations or [spec.origin or ""]) if spec else []
     return [Path(place) for place in places if place and os.path.exists(place)]
 
 
@@ -136,7 +136,7 @@ class Survey:
         self.code = Code(str(path), text, tuple(sorted(beside.items())), tuple(sorted(self._outside(others).items())))
 
     def _beside(self, waiting: set[str]) -> tuple[dict[str, str], set[str]]:
-        folder, texts, others, seen = self.path.parent, {}, set(), set()
+        folder, texts, others, seen = self.path.parent, {}, set(), set[str]()
         while waiting := waiting - seen:
             seen.add(name := waiting.pop())
             package, module = folder / name, folder / f"{name}.py"
@@ -157,7 +157,7 @@ class Survey:
         return any(place.resolve() != package.resolve() for place in _places(name))
 
     def _outside(self, waiting: set[str]) -> dict[str, str]:
-        digests, seen = {}, set()
+        digests, seen = {}, set[str]()
         while waiting := waiting - seen:
             seen.add(name := waiting.pop())
             for place in () if _library_version(name) else _places(name):

@@ -20,7 +20,7 @@ def task_bytes(cubes: Cubes) -> float:
     run, assessed = scenario.run, any(case.management.assessment != "none" for case in scenario.cases)
     shared = max((x.size for x in scenario.posteriors.values() if x.size < run.draws), default=0)
     # For one rule: sums by posterior draw, each future's assessment errors, and which futures were below the limit.
-    by_draw = 8 * len(run.periods) * (len(METRICS) * shared + 12 * assessed * run.draws)
+    by_draw = 8.0 * len(run.periods) * (len(METRICS) * shared + 12 * assessed * run.draws)
     by_draw += bool(shared) * run.draws * run.years / 4
     return 100e6 + results + min(2 * results, 500e6) + max(by_draw, min(by_draw * cubes.batch, 250e6))
 

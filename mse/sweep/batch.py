@@ -31,9 +31,10 @@ _KEYS = {"tls_ca_file": "tls-ca-file", "tls_worker_cert": "tls-cert", "tls_worke
 def _job_class(queue: Queue) -> Any:
     if missing := [name for name in ["dask_jobqueue", *["cryptography"] * queue.tls] if not find_spec(name)]:
         raise InputError(f"Batch queues need {' and '.join(missing)}. Install fishmse with its `jobqueue` extra.")
-    import dask_jobqueue
+    from dask_jobqueue.pbs import PBSJob
+    from dask_jobqueue.slurm import SLURMJob
 
-    return {"slurm": dask_jobqueue.SLURMCluster, "pbs": dask_jobqueue.PBSCluster}[queue.system].job_cls
+    return {"slurm": SLURMJob, "pbs": PBSJob}[queue.system]
 
 
 def _site(queue: Queue, key: str) -> Any:

@@ -1,5 +1,6 @@
 """The cubes as NetCDF 4, in the plain types that R's ncdf4 reads."""
 
+import io
 from pathlib import Path
 from typing import Any
 
@@ -26,11 +27,13 @@ def write_netcdf(results: xr.DataTree, path: Path) -> None:
     left_out = too_large(results)
     # `source` holds a path on the machine that ran it, and this file gets passed around.
     attrs = {name: value for name, value in results.attrs.items() if name != "source"}
-    with h5netcdf.File(path, "w") as file:
+    # In memory, since HDF5 answers a full disk with pages of tracebacks.
+    with h5netcdf.File(contents := io.BytesIO(), "w") as file:
         _describe(file, attrs | ({"left_out": " ".join(left_out.values())} if left_out else {}))
         for node in results.descendants:
             if node.path not in left_out:
                 _fill(file.create_group(node.path), node.to_dataset())
+    path.write_bytes(contents.getbuffer())
 
 
 def _fill(group: Any, node: xr.Dataset) -> None:

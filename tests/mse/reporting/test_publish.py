@@ -9,6 +9,8 @@ import pytest
 
 import mse
 from mse.reporting import publish
+from mse.reporting.tables.netcdf import write_netcdf
+from tests.support import tables
 
 NAMES = ["plots/kobe.svg", "report.html", "tables.xlsx"]
 
@@ -86,3 +88,10 @@ def test_a_program_that_holds_a_file_open_reads_on_undisturbed(report, tmp_path)
     with open(tmp_path / "tables.xlsx") as held:
         report("new")
         assert (held.read(), (tmp_path / "tables.xlsx").read_text()) == ("old", "new")
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
+def test_a_full_disk_under_the_netcdf_file_is_one_plain_error():
+    with pytest.raises(OSError) as raised:
+        write_netcdf(mse.run(tables("walleye")), Path("/dev/full"))
+    assert raised.value.strerror == "No space left on device"

@@ -265,3 +265,18 @@ def test_workers_that_arrive_late_all_get_work(case, monkeypatch):
         with Client(local, set_as_default=False) as client:
             arrive.start()
             same(mse.run(case[0], client=client), case)
+
+
+def test_a_worker_with_too_little_memory_is_named(cluster, case, caplog):
+    def limit(size, dask_worker):
+        before, dask_worker.memory_manager.memory_limit = dask_worker.memory_manager.memory_limit, size
+        return before
+
+    dispatch.check_cluster(cluster, cubes := Cubes(load_scenario(case[0])))
+    assert "memory" not in caplog.text
+    before = min(cluster.run(limit, 300_000_000).values())
+    try:
+        dispatch.check_cluster(cluster, cubes)
+    finally:
+        cluster.run(limit, before)
+    assert "may use 300.0 MB of memory, and needs about" in caplog.text
