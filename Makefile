@@ -18,10 +18,10 @@ test-slow: $(VENV)/installed-dev
 # The demo, and the tests that lean most on libraries, with each dependency at the lowest version that is declared.
 test-lowest: $(LOWEST)/installed
 	$(LOWEST)/bin/mse run walleye --out $(LOWEST)/demo --overwrite
-	$(LOWEST)/bin/pytest -n 2 tests/mse/results/test_store.py tests/mse/reporting/test_plots.py \
-		tests/mse/sweep/test_batch.py tests/mse/sweep/test_cluster.py tests/mse/results/test_damage.py \
-		tests/operating_models/importing/test_readers.py tests/operating_models/fitting/test_quick_fit.py \
-		-k "not killed and not stopped"
+	$(LOWEST)/bin/pytest -n 2 tests/mse/results/test_store.py tests/mse/results/test_damage.py \
+		tests/mse/sweep/test_batch.py tests/mse/reporting/test_plots.py tests/harvest_rules/own/test_imports.py \
+		tests/operating_models/importing/test_readers.py \
+		tests/mse/sweep/test_cluster.py::test_local_workers_give_identical_cubes_and_listen_on_loopback
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

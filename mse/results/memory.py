@@ -8,8 +8,8 @@ from mse.scenario.sizes import model_bytes
 from mse_base.limits import PROCESS_BYTES, check_memory, most_memory
 
 _RULE_BYTES, _PAIR_BYTES = 2500, 120
-_LOADED_BYTES = 500e6
-"""Small nodes, and the blocks in which large ones are read."""
+_READING_BYTES = 2e9
+"""Small nodes, their NetCDF file, and the blocks in which large nodes are read."""
 _SHOWN, _SHORT, _LISTED, _SCORES = 24, 12, 20, 9
 """The report's scenarios, its short list, the rules in its tables, and the metrics that it holds for every rule."""
 
@@ -68,7 +68,7 @@ def run_bytes(cubes: Cubes, threads: int) -> dict[str, float]:
     working = {"draws, years, periods or recorded series": threads * task_bytes(cubes)}
     # The report's three largest parts can be held at once, and only after the tasks have ended.
     report = dict(sorted(_report_bytes(cubes).items(), key=lambda part: -part[1])[:3])
-    report[next(iter(report))] += min(sum(map(cubes.nbytes, cubes.variables)), _LOADED_BYTES)
+    report[next(iter(report))] += min(3 * sum(map(cubes.nbytes, cubes.variables)), _READING_BYTES)
     return held | max(working, report, key=lambda parts: sum(parts.values()))
 
 

@@ -11,14 +11,14 @@ import xarray as xr
 
 from mse.analysis.caveats import run_caveats
 from mse.results.cubes import Cubes, Task
-from mse.results.memory import check_run_memory, run_bytes, threads_that_fit
+from mse.results.memory import check_run_memory, threads_that_fit, worker_bytes
 from mse.results.store import InMemory, Piece, Store, open_results
 from mse.scenario.expanded import Scenario
 from mse.scenario.file import ScenarioLike, load_scenario
 from mse.sweep.cluster import Watched, cores, local_client
 from mse.sweep.progress import tracked
 from mse_base.errors import InputError, RunError
-from mse_base.limits import check_memory
+from mse_base.limits import PROCESS_BYTES, check_memory
 
 log = logging.getLogger("mse")
 Connect = Callable[[], AbstractContextManager[Any]]
@@ -73,7 +73,7 @@ def run_scenario(scenario: Scenario, out: str | Path | None, connect: Connect | 
 def _in_memory(cubes: Cubes, tasks: list[Task], connect: Connect | None) -> xr.DataTree:
     if (size := sum(map(cubes.nbytes, cubes.variables))) > _MEMORY_BYTES:
         raise InputError(f"{cubes.scenario.path}: its results take {size / 1e9:,.1f} GB. Pass `out` to store them.")
-    check_memory(size + sum(run_bytes(cubes, 1).values()), cubes.scenario.path, "Pass `out` to store the results")
+    check_memory(size + worker_bytes(cubes, 1) - PROCESS_BYTES, cubes.scenario.path, "Pass `out` to store the results")
     memory = InMemory(cubes)
     _work(cubes, tasks, connect, memory)
     results = memory.tree()
