@@ -54,7 +54,7 @@ def _report_bytes(cubes: Cubes) -> dict[str, float]:
         "models in one pool, or periods": 32 * judged * min(rules, _LISTED) * periods * len(cubes.variables["metrics"]),
         "models in one pool, or draws": 48 * max(pools[:shown_pools]) * run.draws,
         "periods or scenarios": 8 * rerun * periods * (3 * len(METRICS) + 3 * min(cases, _SHOWN)),
-        "years or scenarios": 8 * rerun * run.years * 4 * (shown_pools + 3),
+        "years or scenarios": 8 * rerun * run.years * 4 * (shown_pools + 7),
     }
 
 
