@@ -14,6 +14,10 @@ _SHOWN, _SHORT, _LISTED, _SCORES = 24, 12, 20, 9
 """The report's scenarios, its short list, the rules in its tables, and the metrics that it holds for every rule."""
 
 
+def size_text(nbytes: float) -> str:
+    return f"{nbytes / 1e9:,.1f} GB" if nbytes >= 1e9 else f"{nbytes / 1e6:,.1f} MB"
+
+
 def task_bytes(cubes: Cubes) -> float:
     """A task's results, those of the one before on their way to the disk, and the loop's own arrays."""
     scenario, results = cubes.scenario, cubes.batch * cubes.rule_bytes

@@ -15,9 +15,8 @@ import dask
 from dask.utils import parse_bytes
 
 from mse.results.cubes import Cubes
-from mse.results.memory import worker_bytes
+from mse.results.memory import size_text, worker_bytes
 from mse.sweep.cluster import Queue, Watched
-from mse.sweep.cost import size_text
 from mse.sweep.jobs import Jobs
 from mse_base.errors import InputError, RunError
 

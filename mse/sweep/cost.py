@@ -7,7 +7,7 @@ import numpy as np
 
 from mse.loop.projection import run_rules
 from mse.results.cubes import Cubes
-from mse.results.memory import run_bytes, worker_bytes
+from mse.results.memory import run_bytes, size_text, worker_bytes
 from mse_base.blocks import padded
 from mse_base.limits import PROCESS_BYTES
 
@@ -45,10 +45,6 @@ def describe_cost(cubes: Cubes, workers: int, remote: bool = False) -> dict[str,
         "Time": f"about {_duration(seconds / min(workers, tasks))} of projecting on {workers} cores like these, "
         "plus some 10 s to start and report",
     }
-
-
-def size_text(nbytes: float) -> str:
-    return f"{nbytes / 1e9:,.1f} GB" if nbytes >= 1e9 else f"{nbytes / 1e6:,.1f} MB"
 
 
 def _duration(seconds: float) -> str:

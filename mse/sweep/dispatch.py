@@ -14,10 +14,9 @@ from queue import Empty, SimpleQueue
 from typing import Any
 
 from mse.results.cubes import Cubes, Task
-from mse.results.memory import worker_bytes
+from mse.results.memory import size_text, worker_bytes
 from mse.results.store import Piece, Store
 from mse.sweep.cluster import Watch
-from mse.sweep.cost import size_text
 from mse.sweep.tasks import Job, check_versions, work, worker_versions
 from mse_base.errors import InputError, RunError
 from mse_base.versions import VERSIONS
