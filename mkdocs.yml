@@ -15,6 +15,8 @@ nav:
   - Inputs:
       - Data tables: data.md
       - Stan and JAGS posteriors: import.md
+      - Stock Synthesis: stock-synthesis.md
+      - ICES stocks and reference points: ices.md
       - Fitting: fitting.md
   - Models:
       - Walleye: models/walleye.md

@@ -13,6 +13,7 @@ MODELS: dict[str, tuple[dict[str, Any], float]] = {
     "sockeye": ({"posterior": str(DATA / "sockeye/kvichak.nc")}, 4000),
     "skate": ({"posterior": str(DATA / "skate/skate.nc"), "fishing_share": 0.5}, 2),
     "cod": ({"posterior": str(DATA / "age_structured/cod.nc")}, 120_000),
+    "flounder": ({"posterior": str(DATA / "age_structured/flounder.nc")}, 40_000),
 }
 
 

@@ -32,7 +32,11 @@ def solve(quota: Array, abundance: Array, curve: Callable[[Array, Any], tuple[Ar
 
 
 def pick(values: Array, draws: Any) -> Array:
-    return values if isinstance(draws, slice) else values.take(draws, axis=1)
+    return values if isinstance(draws, slice) or values.shape[1] == 1 else values.take(draws, axis=1)
+
+
+def weighed(numbers: Array, weight: Array) -> Array:
+    return weight[:, 0] @ numbers if weight.shape[1] == 1 else np.einsum("ad,ad->d", numbers, weight)
 
 
 def baranov(quota: Array, biomass: Array, m: Array, v: Array, max_f: float) -> tuple[Array, Array, Array]:
@@ -93,26 +97,58 @@ class Walleye(Stock):
 
 
 class AgeStructured(Stock):
+    """With a Beverton-Holt curve. The fleets keep their ratios of F, so they fish as one and are told apart after."""
+
+    def __init__(self, model: Any, draws: Any, futures: Any, max_f: float) -> None:
+        super().__init__(model, draws, futures, max_f)
+        own, self.options = model.schedules.of(draws), model.posterior.options
+        relative = own.fleet_f / (own.fleet_f * own.selectivity).sum(axis=0).max(axis=0)
+        self.m, self.v = own.natural, (relative * own.selectivity).sum(axis=0)
+        self.by_fleet = np.concatenate([relative * own.landed, relative * own.dead])
+        landed, self.exploitable = (x.sum(axis=0) for x in np.split(self.by_fleet, 2))
+        self.w, self.fecundity = landed / (self.v + 1e-300), own.fecundity
+        self.shape = self.options.sexes, -1, len(draws)
+
+    def curve(self, ssb: Array) -> Array:
+        return self.alpha * ssb / (1 + self.b * ssb)
+
     def start(self) -> None:
-        by_age = self.model.schedules
-        self.m, self.w, self.v, self.fecundity = (
-            x[:, self.draws] for x in (by_age.natural, by_age.landed, by_age.selectivity, by_age.fecundity)
-        )
         self.numbers, self.ssb = self.model.numbers[:, self.draws], list(self.model.history.ssb[:, self.draws])
+        self.tallies: list[Array] = []
 
     def census(self, year: int) -> Array:
-        if year:
-            self.numbers[0] = self.curve(self.ssb[-self.model.lag]) * self.noise[year, 0]
-        self.ssb.append(np.einsum("ad,ad->d", self.numbers, self.fecundity))
-        self.biomass = self.numbers * self.w
-        return np.einsum("ad,ad->d", self.biomass, self.v)
+        if year or self.options.first_recruits == "simulated":
+            young = self.numbers.reshape(self.shape)[:, 0]
+            young[:] = 0
+            ssb = self.ssb[-self.model.lag] if self.model.lag else weighed(self.numbers, self.fecundity)
+            young[:] = self.model.fishery.recruit_shares[:, None] * (self.curve(ssb) * self.noise[year, 0])
+        return weighed(self.numbers, self.exploitable)
 
     def harvest(self, year: int, quota: Array) -> tuple[Array, Array, Array]:
-        f, catch, survival = baranov(quota, self.biomass, self.m, self.v, self.max_f)
-        survivors = self.numbers * survival
-        self.numbers[1:] = survivors[:-1]
-        self.numbers[-1] += survivors[-1] * self.model.plus_group
+        f, catch, survival = baranov(quota, self.numbers * self.w, self.m, self.v, self.max_f)
+        time, survivors = self.options.spawning_time, self.numbers * survival
+        self.ssb.append(weighed(self.numbers * survival**time if time else self.numbers, self.fecundity))
+        if self.model.tallies.rows:
+            exposed = (self.numbers - survivors) / (self.m + self.v * f)
+            shared = self.by_fleet.shape[-1] == 1
+            self.tallies.append(f * (self.by_fleet[..., 0] @ exposed if shared else (self.by_fleet * exposed).sum(1)))
+        if self.options.f_basis != "apical":
+            f = self.reported(survivors)
+        aged, left = self.numbers.reshape(self.shape), survivors.reshape(self.shape)
+        aged[:, 1:] = left[:, :-1]
+        aged[:, -1] += left[:, -1] * self.options.plus_group
         return self.ssb[-1], f, catch
+
+    def reported(self, survivors: Array) -> Array:
+        """F as a mean over ages, or for those ages pooled."""
+        ages = slice(*np.subtract(self.options.f_ages, self.options.age_min) + np.array([0, 1]))
+        numbers, m, left = (
+            x.reshape(self.shape[0], -1, x.shape[1])[:, ages] for x in (self.numbers, self.m, survivors)
+        )
+        unfished, fished = (numbers * np.exp(-m)).sum(axis=0), left.sum(axis=0)
+        if self.options.f_basis == "mean":
+            return np.log(unfished / fished).mean(axis=0)
+        return np.log(unfished.sum(axis=0) / fished.sum(axis=0))
 
 
 class Salmon(Stock):

@@ -38,10 +38,8 @@ def run(folder: Path, scenario: dict[str, Any], *flags: object) -> tuple[float, 
 
 def kernel_seconds(tables: dict[str, Any], with_noise: bool = False, repeats: int = 3) -> float:
     scenario = load_scenario(tables)
-    world, rules, sizes = scenario.world(scenario.cases[0]), scenario.batch(scenario.cases[0]), scenario.run
-    prepared = (
-        None if with_noise else [make_inputs(world, x, rules.points, False) for x in chunks(sizes.draws, sizes.years)]
-    )
+    world, rules = scenario.world(scenario.cases[0]), scenario.batch(scenario.cases[0])
+    prepared = None if with_noise else [make_inputs(world, x, rules.points, False) for x in chunks(world)]
     run_rules(world, rules[:1], prepared=prepared)
     return best_of(repeats, lambda: run_rules(world, rules, prepared=prepared))[0]
 

@@ -13,6 +13,7 @@ _HOMES = {
     "import_posterior": "mse.posteriors",
     "rule": "harvest_rules.own.source",
     "tune": "mse.analysis.tuning",
+    "reference_points": "mse.analysis.reference_points",
     "pooled": "mse.results.pooling",
     "decision_table": "mse.analysis.choosing",
     "value_of_information": "mse.analysis.choosing",

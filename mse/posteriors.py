@@ -36,18 +36,32 @@ def fit(fit_file: str | Path, out: str | Path | None = None, *, overwrite: bool 
 
 def import_posterior(
     fit_file: str | Path,
-    draws: str | Path | Sequence[str | Path] | Any,
+    draws: str | Path | Sequence[str | Path] | Any = None,
     out: str | Path | None = None,
     *,
     overwrite: bool = False,
 ) -> xr.DataTree:
-    """Make a posterior of another sampler's draws: one or more files, an InferenceData or a DataTree."""
+    """Make a posterior of another sampler's draws: one or more files, an InferenceData or a DataTree.
+
+    A Stock Synthesis folder, or an R file with an FLStock or a SAM fit, can stand alone in place of the fit file.
+    """
+    from operating_models.age_structured.assessments import import_assessment, reader_of
     from operating_models.importing import import_draws
 
-    spec = read_fit_file(examples.resolve(fit_file))
+    spec = None if draws is None else read_fit_file(examples.resolve(fit_file))
     check_free(out, overwrite)
+    draws = fit_file if draws is None else draws
     draws = [draws] if isinstance(draws, str | Path) else draws
-    return _saved(import_draws(spec, [Path(x) for x in draws] if isinstance(draws, list | tuple) else draws), out)
+    paths = [Path(x) for x in draws] if isinstance(draws, list | tuple) else []
+    may_be_assessment = len(paths) == 1 and (spec is None or spec.family == "age_structured")
+    if may_be_assessment and (read := reader_of(paths[0])):
+        return _saved(import_assessment(paths[0], read, spec), out)
+    if spec is None:
+        raise InputError(
+            f"{fit_file}: this is no Stock Synthesis folder, FLStock or SAM fit. "
+            "For draws from another sampler, give a fit file and then the files of draws."
+        )
+    return _saved(import_draws(spec, paths if isinstance(draws, list | tuple) else draws), out)
 
 
 def _saved(tree: xr.DataTree, out: str | Path | None) -> xr.DataTree:

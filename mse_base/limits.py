@@ -12,6 +12,7 @@ LIMITS = {
     "draws": 1_000_000,
     "years": 2_000,
     "ages": 200,
+    "fleets": 100,
     "rules": 200_000,
     "scenarios": 20_000,
     "rule-scenario pairs": 10_000_000,

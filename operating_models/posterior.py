@@ -19,7 +19,8 @@ from mse_base.limits import check_limit
 from mse_base.schema import Settings, parse
 from operating_models.family import FAMILIES, Data, part
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""It adds the general age-structured model's sexes, fleets and past schedules, so a file of format 1 is one of 2."""
 _SIZE = "bytes in a posterior or a file of draws"
 
 
@@ -30,7 +31,7 @@ def assemble(
     priors: Mapping[str, Settings],
     groups: Mapping[str, xr.Dataset],
     warnings: Iterable[str],
-    **attrs: str,
+    **attrs: Any,
 ) -> xr.DataTree:
     """A posterior from its groups. `warnings` travel with it into every result."""
     tree = xr.DataTree.from_dict({"observed_data": data.observed, "constant_data": data.constant, **groups})
@@ -92,7 +93,7 @@ class Posterior:
         attrs = self.tree.attrs
         if attrs.get("model") not in FAMILIES or "format_version" not in attrs or "posterior" not in self.tree:
             raise InputError(f"{self.source}: not a fishmse posterior. Convert it with `mse import`.")
-        if attrs["format_version"] != FORMAT_VERSION:
+        if attrs["format_version"] not in range(1, FORMAT_VERSION + 1):
             raise InputError(
                 f"{self.source}: format version {attrs['format_version']} is newer than this fishmse. Upgrade fishmse."
             )

@@ -6,6 +6,8 @@ here apart from the package's, so the import's replay is a real check.
     python scripts/simulate_age_structured.py
 """
 
+import sys
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -48,21 +50,26 @@ def simulate(weight: np.ndarray, maturity: np.ndarray, rng: np.random.Generator)
 
     draw = {"M": m, "h": steepness, "log_R0": np.log(r0), "tau_R": sd**-2, "rho": rng.normal(0.3, 0.1)}
     draw["last_dev"] = deviations[-1]
-    for name, values in {"sel": selectivity, "F": f, "N": np.array(numbers)}.items():
-        for index, value in np.ndenumerate(values):
-            draw[f"{name}[{','.join(str(i + 1) for i in index)}]"] = value
-    return draw
+    return draw | columns(sel=selectivity, F=f, N=np.array(numbers))
 
 
-def main() -> None:
-    spec, rng = read_fit_file(FIT_FILE), np.random.default_rng(1)
+def columns(**arrays: np.ndarray) -> dict[str, float]:
+    """As JAGS names them."""
+    return {
+        f"{name}[{','.join(str(i + 1) for i in index)}]": value
+        for name, values in arrays.items()
+        for index, value in np.ndenumerate(values)
+    }
+
+
+def write_example(simulate: Callable[..., dict[str, float]], fit_file: Path, path: Path, name: str) -> None:
+    spec, rng = read_fit_file(fit_file), np.random.default_rng(1)
     weight, maturity = (np.array(spec.file.variables[name]) for name in ("weight", "maturity"))
     rows = [{"chain": 1 + i // DRAWS} | simulate(weight, maturity, rng) for i in range(CHAINS * DRAWS)]
     table = pd.DataFrame(rows).to_csv(index=False, float_format="%.5g", lineterminator="\n")
-    path = FOLDER / "simulated_draws.csv"
-    path.write_text(f"# Simulated draws for an invented stock, by scripts/{Path(__file__).name}\n{table}")
-    write_posterior(import_draws(spec, [path]), FOLDER / "cod.nc")
+    path.write_text(f"# Simulated draws for an invented stock, by scripts/{Path(sys.argv[0]).name}\n{table}")
+    write_posterior(import_draws(spec, [path]), FOLDER / f"{name}.nc")
 
 
 if __name__ == "__main__":
-    main()
+    write_example(simulate, FIT_FILE, FOLDER / "simulated_draws.csv", "cod")

@@ -149,6 +149,7 @@ def metrics_page() -> list[str]:
             "On request, through `record`:",
             variables(metrics.ON_REQUEST),
         ),
+        *("## `fleets`", "Each has its standard error too.", variables(metrics.FLEETS)),
         *("## `reference_points`", variables(metrics.REFERENCE_POINTS)),
     ]
 

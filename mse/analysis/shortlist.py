@@ -168,7 +168,8 @@ def _quantiles(values: Array) -> Array:
 def _past(scenario: Scenario, case: Case) -> dict[str, Array]:
     model = scenario.world(case).model
     past, points = model.history, model.reference_points
-    series = (past.ssb, past.catch, over_fmsy(past.f, points["fmsy"]), over(past.ssb, points["ssbmsy"]))
+    landings = past.catch if past.landings is None else past.landings
+    series = (past.ssb, landings, over_fmsy(past.f, points["fmsy"]), over(past.ssb, points["ssbmsy"]))
     return dict(zip(SERIES, series, strict=True))
 
 

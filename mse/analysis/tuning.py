@@ -71,7 +71,7 @@ class _Trial:
             ):
                 self._futures[i] = (
                     batch.points,
-                    [make_inputs(world, x, batch.points, False) for x in chunks(run.draws, run.years)],
+                    [make_inputs(world, x, batch.points, False) for x in chunks(world)],
                 )
             results.append(run_rules(world, batch, prepared=self._futures.get(i, (0, None))[1]))
         below = [own.yearly["p_below_limit"] for own in results]

@@ -6,7 +6,7 @@ import sys
 
 import typer
 
-from mse.cli import fitting, inspecting, running
+from mse.cli import fitting, importing, inspecting, refpoints, running
 from mse.cli.output import Notices, say
 from mse_base import __version__
 from mse_base.errors import InputError, RunError
@@ -16,7 +16,8 @@ app.command("run")(running.run)
 app.command("report")(running.report)
 app.command("tune")(running.tune)
 app.command("fit")(fitting.fit)
-app.command("import")(fitting.import_draws)
+app.command("import")(importing.import_draws)
+app.command("refpoints")(refpoints.refpoints)
 app.command("compare")(fitting.compare)
 app.command("check")(inspecting.check)
 app.command("init")(inspecting.init)

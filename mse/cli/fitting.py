@@ -1,17 +1,14 @@
-"""`mse fit`, `mse import` and `mse compare`."""
+"""`mse fit` and `mse compare`."""
 
-import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Option
 
+from mse.cli.describing import describe
 from mse.cli.output import say, show, warn
 from mse.cli.running import Overwrite
 from mse_base.errors import InputError
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 FitFile = Annotated[str, Argument(metavar="FIT.toml", help="A fit file.")]
 Out = Annotated[Path | None, Option(metavar="FILE.nc", help="The posterior to write; by default NAME.nc.")]
@@ -48,7 +45,7 @@ def fit(
     tree = fitter.fit()
     if out:
         write_posterior(tree, out.resolve())
-    _describe(tree, out)
+    describe(tree, out)
 
     fitter.progress = False
     if hindcast:
@@ -66,52 +63,6 @@ def fit(
         show(recovered, f"Self-test on {self_test} simulated data sets:")
         for key, value in recovered.attrs.items():
             say(f"{str(key).replace('_', ' ').capitalize()}: {value}")
-
-
-def _describe(tree: "xr.DataTree", out: Path | None) -> None:
-    import numpy as np
-
-    summary, draws = tree["summary"].to_dataset().to_pandas(), tree["posterior"]
-    yearly = tuple(f"{name}[" for name, x in draws.data_vars.items() if any("year" in str(dim) for dim in x.dims))
-    headings = {"r_hat": "R-hat", "ess": "ESS", "prior_overlap": "prior overlap"}
-    show(
-        summary[~summary.index.str.startswith(yearly)].rename(columns=headings),
-        f"{tree.attrs['stock']} ({tree.attrs['model']})",
-    )
-    if summary.ess.notna().any():
-        say(f"\nLargest R-hat {summary.r_hat.max():.3f}; smallest ESS {summary.ess.min():.0f}.")
-    if "sample_stats" in tree and "diverging" in (stats := tree["sample_stats"]).data_vars:
-        say(f"Divergences: {int(stats['diverging'].sum())} in {stats['diverging'].size} draws.")
-    if "maximum_likelihood" in tree:
-        estimates = {name: x.item() for name, x in tree["maximum_likelihood"].data_vars.items() if not x.ndim}
-        say("Maximum likelihood: " + ", ".join(f"{name} {value:.6g}" for name, value in estimates.items()))
-    if "forecast_run" in draws.data_vars:
-        low, lower, median, upper, high = np.quantile(draws["forecast_run"], [0.025, 0.25, 0.5, 0.75, 0.975])
-        before, last = draws["year"].to_numpy()[-2:]
-        say(
-            f"Forecast run for {2 * last - before}: {median:,.0f} "
-            f"(50% interval {lower:,.0f} to {upper:,.0f}; 95% interval {low:,.0f} to {high:,.0f})."
-        )
-    if "replay_difference" in tree.attrs:
-        say(f"Largest relative difference of the replayed history: {tree.attrs['replay_difference']:.2g}.")
-    if out:
-        say(f"Posterior: {out}")
-    warn(json.loads(tree.attrs["warnings"]))
-
-
-def import_draws(
-    fit_file: FitFile,
-    files: Annotated[
-        list[Path], Argument(metavar="FILES...", help="Stan CSV, CODA, .rds, NetCDF or a table of draws.")
-    ],
-    out: Out = None,
-    overwrite: Overwrite = False,
-) -> None:
-    """Make a posterior of the draws from Stan, JAGS or another sampler."""
-    from mse.posteriors import import_posterior
-
-    out = out or Path(f"{Path(fit_file).stem}.nc")
-    _describe(import_posterior(fit_file, files, out, overwrite=overwrite), out)
 
 
 def compare(

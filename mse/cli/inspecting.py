@@ -97,6 +97,7 @@ def _check_fit(path: Path) -> None:
 
 def _check_scenario(path: Path) -> None:
     from mse.results.cubes import Cubes
+    from mse.results.memory import check_run_memory
     from mse.scenario.caveats import model_caveats
     from mse.scenario.file import load_scenario
     from mse.scenario.model_files import NotFitted
@@ -107,6 +108,7 @@ def _check_scenario(path: Path) -> None:
         say(f"The scenario and its fit files are valid. {unfitted} will be fitted on first use.")
         return _warn_of_fit_files(path)
     run, cubes, resolved = scenario.run, Cubes(scenario), scenario.resolved()
+    check_run_memory(cubes)
     kept = "trajectories" if cubes.series else "a summary"
     say(f"A scenario: {run.title}\n{run.draws:,} draws x {run.years} years, seed {run.seed}.")
     say(f"{len(scenario.cases):,} scenarios x {len(scenario.rules):,} rules; keeps {kept}.")

@@ -13,7 +13,7 @@ SETUP = np.dtype(
         for name in (
             *("years", "first_year", "draws", "past_years", "data_lag", "survey_interval", "brood_span"),
             *("quota_control", "by_catch_equation", "assessed", "forecasts", "detail", "remembers"),
-            *("fish_start", "fish_stop", "first_draw", "posterior_size"),
+            *("fish_start", "fish_stop", "first_draw", "posterior_size", "yield_row", "first_tally", "tallies"),
         )
     ]
     + [(name, np.float64) for name in ("max_f", "hyperstability", "last_catch", "last_f")],
@@ -29,7 +29,8 @@ MOST_F, LEAST_SSB, LIMIT, TARGET, PER_MSY, TRUE_FMSY, TRUE_SSBMSY = range(STATUS
 EXTINCT, DECLINED, BASELINE = range(3)
 
 # Series of the record, each `years` rows long. ESTIMATE to ABUNDANCE are kept only with `detail`; UTILITY and FLAGS are
-# `reduce`'s own. ADVICE comes last, since it runs on past the projection's end by the management lag.
+# `reduce`'s own. ADVICE comes last, since it runs on past the projection's end by the management lag. A model's
+# tallies come before them all, as series -1, -2 and so on.
 RECORDED = (
     *("ssb", "yield", "f"),
     *("estimate", "assessed", "estimated_fmsy", "estimated_ssbmsy", "size"),
@@ -58,6 +59,8 @@ class Inputs(NamedTuple):
     shared: Array
     expected_shared: Array
     unreported: Array
+    last_runs: NDArray[np.int64]
+    """For each year, the one whose spawners stand for it in the metrics. Empty if every year has its own."""
     assessment: Array
     periods: NDArray[np.int64]
 
@@ -81,9 +84,9 @@ class Outputs(NamedTuple):
     yearly: Array
     """[rule, year, YEAR_SUMS]"""
     moments: Array
-    """[rule, period x metric, (sum, sum of squares)]"""
+    """[rule, period x metric and then period x tally, (sum, sum of squares)]"""
     clusters: Array
-    """[rule, period x metric, posterior draw]: sums over the futures that share a draw. The last LANES wrap round."""
+    """[rule, those rows, posterior draw]: sums over the futures that share a draw. The last LANES wrap round."""
     kept: NDArray[np.int64]
     """Which series of the record go to `series`."""
     series: Array

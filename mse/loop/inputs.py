@@ -38,7 +38,8 @@ def make_inputs(world: World, blocks: range, points: tuple[str, ...], detail: bo
     known |= (model.releases | truth if perfect else world.beliefs) | {"on_escapement": world.on_escapement}
     rows = np.broadcast_arrays(np.zeros((1, len(draws))), *(known.get(name, 0.0) for name in points))[1:]
 
-    performance, ssb = world.run.performance, model.history.ssb
+    performance, ssb, has_run = world.run.performance, model.history.ssb, model.has_run(years)
+    ssb = ssb if has_run.all() else ssb[ssb.any(axis=1)]
     extinct = performance.quasi_extinction * ssb.mean(axis=0)[draws]
     if performance.quasi_extinction_ssb is not None:
         extinct = np.full(len(draws), performance.quasi_extinction_ssb)
@@ -57,6 +58,7 @@ def make_inputs(world: World, blocks: range, points: tuple[str, ...], detail: bo
         expected_shared=np.array([expected_shared], float),
         shared=_until_constant(futures.shared),
         unreported=timeline.unreported.astype(float),
+        last_runs=_last_runs(has_run),
         assessment=np.array([_assessment_settings(world)], float),
         periods=np.array([(first - 1, last) for first, last in world.run.periods.values()], np.int64),
     )
@@ -93,6 +95,7 @@ def _observations(world: World, draws: Indices, streams: Streams, futures: Futur
     behind = autoregress(normals("past observation", past_years, sd), correlation, ahead[0])[::-1]
     creep = (1 + settings.catchability_creep) ** np.arange(1, years + 1)[:, None]
     missed = normals("implementation", years, settings.implementation_sd)
+    missed = autoregress(missed, settings.implementation_autocorrelation)
     errors = [
         lognormal(ahead, settings.observation_bias, sd) * creep,
         lognormal(missed, settings.implementation_bias, settings.implementation_sd),
@@ -140,6 +143,9 @@ def _setup(world: World, blocks: range, detail: bool) -> np.ndarray:
         "posterior_size": len(model.every),
         "fish_start": model.fish_rows.start,
         "fish_stop": model.fish_rows.stop,
+        "yield_row": model.yield_row,
+        "first_tally": model.tallies.first_row,
+        "tallies": len(model.tallies.rows),
         "by_catch_equation": settings.quota_from == "catch_equation",
         "forecasts": settings.assessment == "shortcut",
         "past_years": len(model.history.years),
@@ -160,6 +166,12 @@ def _assessment_settings(world: World) -> list[float]:
         sds = (settings.observation_sd, settings.filter_process_sd, settings.filter_growth_sd)
         return [*np.square(sds), settings.data_lag, settings.survey_interval]
     return [world.beliefs["mean_basis"], len(WALKS) if settings.assessment == "ricker_kalman" else 1]
+
+
+def _last_runs(has_run: np.ndarray) -> Indices:
+    """Years before the first run take that."""
+    latest = np.maximum.accumulate(np.where(has_run, np.arange(len(has_run)), has_run.argmax()))
+    return latest[: 0 if has_run.all() else None].astype(np.int64)
 
 
 def _until_constant(by_year: Array) -> Array:

@@ -57,8 +57,10 @@ def _load(inputs: Inputs, block: int, work: Work, slot: int) -> None:
         copy(rows_of(inputs.start, block), rows_of(work.surveys, slot), 0, inputs.start.shape[1])
 
 
+_YEARS = types.int64[::1]
 _INPUTS = types.NamedTuple(
-    [from_dtype(SETUP)[::1], *[BLOCKS] * 9, TABLE, TABLE, types.float64[::1], TABLE, types.int64[:, ::1]], Inputs
+    [from_dtype(SETUP)[::1], *[BLOCKS] * 9, TABLE, TABLE, types.float64[::1], _YEARS, TABLE, types.int64[:, ::1]],
+    Inputs,
 )
 _WORK = types.NamedUniTuple(BLOCKS, len(Work._fields), Work)
 _OUTPUTS = types.NamedTuple([*[BLOCKS] * 3, types.int64[::1], *[BLOCKS] * 4], Outputs)

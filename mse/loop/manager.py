@@ -83,12 +83,12 @@ def _share_taken(loop: Loop, year: int, f: Lanes) -> Lanes:
     if not setup.by_catch_equation:  # under catch and release, part of F lands nothing
         return decay(maximum(f - known[view.RELEASE_F], 0.0) * known[view.LANDED_PER_F])[1]
     # A survey's error is the same at every age, so this year's shows the true shares by age.
-    surveyed = loop.stock
-    if loop.holds_surveys:
-        surveyed = forecast_stock(loop) if setup.forecasts else survey_of(loop, year - setup.data_lag)
-    loop.stock[ORDER] = f
-    loop.steps.exploitation(loop.stock, surveyed, loop.expected_shared, setup.max_f)
-    return loop.stock[CATCH]
+    stock = surveyed = forecast_stock(loop) if setup.forecasts else loop.stock
+    if loop.holds_surveys and not setup.forecasts:
+        surveyed = survey_of(loop, year - setup.data_lag)
+    stock[ORDER] = f
+    loop.steps.exploitation(stock, surveyed, loop.expected_shared, setup.max_f)
+    return stock[CATCH]
 
 
 @inline

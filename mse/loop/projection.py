@@ -26,6 +26,8 @@ from operating_models.dynamics.equilibrium import over, over_fmsy
 
 _CHUNK_DRAW_YEARS = 250_000
 """Noise is made for about this many draw-years at a time, so memory does not grow with the number of draws."""
+_USUAL_ROWS = 16
+_SOURCES = {"f_fmsy": "f", "ssb_ssbmsy": "ssb"}
 
 
 @dataclass
@@ -39,10 +41,13 @@ class Projected:
     trajectories: dict[str, Array] = field(default_factory=dict)
     by_draw: dict[str, Array] = field(default_factory=dict)
     """[rule, period, draw]"""
+    parts: dict[str, Array] = field(default_factory=dict)
+    """[rule, period, label], for the model's tallies."""
 
 
-def chunks(draws: int, years: int) -> Iterator[range]:
-    blocks, step = padded(draws) // LANES, max(_CHUNK_DRAW_YEARS // (max(years, 30) * LANES), 1)
+def chunks(world: World) -> Iterator[range]:
+    each = max(world.run.years, 30) * LANES * max(world.model.noise_rows // _USUAL_ROWS, 1)
+    blocks, step = padded(world.run.draws) // LANES, max(_CHUNK_DRAW_YEARS // each, 1)
     return (range(start, min(start + step, blocks)) for start in range(0, blocks, step))
 
 
@@ -56,28 +61,37 @@ def run_rules(
     series: Sequence[str] = (),
     by_draw: bool = False,
     prepared: Sequence[tuple[Inputs, dict[str, Array]]] | None = None,
+    last_years: int | None = None,
 ) -> Projected:
-    """`series` are the trajectories to keep. `prepared` holds each chunk's inputs, where they are used again."""
+    """`series` are the trajectories to keep, whole or for the `last_years`.
+
+    `prepared` holds each chunk's inputs, where they are used again.
+    """
     size = Totals.most_rules(world)
-    parts = [_run_group(world, rules[i : i + size], series, by_draw, prepared) for i in range(0, len(rules), size)]
+    first = world.run.years - (last_years or world.run.years)
+    parts = [
+        _run_group(world, rules[i : i + size], series, by_draw, prepared, first) for i in range(0, len(rules), size)
+    ]
     if len(parts) == 1:
         return parts[0]
     joined = {
         node: {name: np.concatenate([getattr(part, node)[name] for part in parts]) for name in getattr(parts[0], node)}
-        for node in ("yearly", "metrics", "trajectories", "by_draw")
+        for node in ("yearly", "metrics", "trajectories", "by_draw", "parts")
     }
     return Projected(**joined, reference_points=parts[0].reference_points)
 
 
-def _run_group(world: World, rules: RuleBatch, series: Sequence[str], by_draw: bool, prepared: Any) -> Projected:
+def _run_group(
+    world: World, rules: RuleBatch, series: Sequence[str], by_draw: bool, prepared: Any, first: int
+) -> Projected:
     draws, years, periods = world.run.draws, world.run.years, len(world.run.periods)
-    kept = [name for name in RECORDED if name in series or (series and name in ("ssb", "f"))]
+    kept = [name for name in RECORDED if name in (_SOURCES.get(x, x) for x in series)]
     detail, totals = bool(set(kept) & set(RECORDED[ESTIMATE:UTILITY])), Totals(world, len(rules))
-    trajectories = {name: np.empty((len(rules), draws, years)) for name in series}
+    trajectories = {name: np.empty((len(rules), draws, years - first)) for name in series}
     each_draw = np.empty((len(rules), periods * METRIC_ROWS * by_draw, draws))
     points: list[dict[str, Array]] = []
 
-    for i, blocks in enumerate(chunks(draws, years)):
+    for i, blocks in enumerate(chunks(world)):
         inputs, truth = prepared[i] if prepared else make_inputs(world, blocks, rules.points, detail)
         own = slice(blocks.start * LANES, min(blocks.stop * LANES, draws))
         size = own.stop - own.start
@@ -87,17 +101,18 @@ def _run_group(world: World, rules: RuleBatch, series: Sequence[str], by_draw: b
 
         record = out.series.reshape(len(rules), len(blocks), len(kept), years, LANES)
         for name in series:
-            source = {"f_fmsy": "f", "ssb_ssbmsy": "ssb"}.get(name, name)
-            values = record[:, :, kept.index(source)].swapaxes(2, 3).reshape(len(rules), -1, years)
+            source = _SOURCES.get(name, name)
+            values = record[:, :, kept.index(source), first:].swapaxes(2, 3).reshape(len(rules), -1, years - first)
             if name != source:
-                values = over_fmsy(values, truth["fmsy"].T) if source == "f" else over(values, truth["ssbmsy"].T)
+                point = truth["fmsy" if source == "f" else "ssbmsy"][first - years :].T
+                values = (over_fmsy if source == "f" else over)(values, point)
             trajectories[name][:, own] = values[:, :size]
         each_draw[..., own] = by_rule(out.by_draw, len(rules))[..., :size]
         points.append({name: values[-1, :size].copy() for name, values in truth.items()})
 
     reference = {name: np.concatenate([chunk[name] for chunk in points]) for name in points[0]}
     per_draw = {name: each_draw[:, i::METRIC_ROWS] for i, name in enumerate(DRAW_METRICS) if by_draw}
-    return Projected(totals.yearly(), totals.metrics(), reference, trajectories, per_draw)
+    return Projected(totals.yearly(), totals.metrics(), reference, trajectories, per_draw, totals.parts())
 
 
 def _run_chunk(world: World, rules: RuleBatch, inputs: Inputs, out: Outputs, first_draw: int) -> None:
@@ -108,8 +123,8 @@ def _run_chunk(world: World, rules: RuleBatch, inputs: Inputs, out: Outputs, fir
         inputs.seen.shape[1] + years * view.SERIES,
         len(rules.points),
         MEMORY_ROWS,
-        len(RECORDED) * years + int(rules.limits["management_lag"].max()),
-        len(inputs.periods) * METRIC_ROWS,
+        (len(RECORDED) + len(world.model.tallies.rows)) * years + int(rules.limits["management_lag"].max()),
+        out.moments.shape[1],
     )
 
     def call(function: Any, part: slice, work: Work, resume: int, pause: int) -> None:

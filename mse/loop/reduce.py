@@ -62,22 +62,28 @@ def add_block(inputs: Inputs, block: int, record: Rows, metrics: Rows, live: Mas
     setup, years, status = inputs.setup[0], inputs.setup[0].years, rows_of(inputs.status, block)
     stride = STATUS_ROWS if inputs.status.shape[1] > STATUS_ROWS else 0
     place = rule * len(inputs.start) + block
+    for i in range(len(out.kept)):
+        copy(record + out.kept[i] * years, rows_of(out.series, place) + i * years, 0, years)
+    for year, last_run in enumerate(inputs.last_runs):  # in a year with no run, the stock stands as at its last
+        for series in (SSB, F, ADVICE):
+            record[series * years + year] = record[series * years + last_run]
     waited = sum_years(record, status, stride, years, live, scalars_of(out.yearly, rule))
     for i in range(len(inputs.periods)):
         own, period = metrics + i * METRIC_ROWS, (inputs.periods[i, 0], inputs.periods[i, 1])
         period_metrics(record, status, stride, rows_of(inputs.levels, block), years, period, waited, own)
-        sum_draws(own, live, skip(scalars_of(out.moments, rule), 2 * i * METRIC_ROWS))
+        for k in range(setup.tallies):
+            mean = _mean(record + (-1 - k) * years, period)
+            metrics[len(inputs.periods) * METRIC_ROWS + i * setup.tallies + k] = mean
         if out.biases.shape[1]:
             period_biases(record, status, stride, years, period, rows_of(out.biases, place) + i * BIAS_ROWS)
 
+    sum_draws(metrics, out.moments.shape[1], live, scalars_of(out.moments, rule))
     if out.clusters.shape[1]:
         first = skip(scalars_of(out.clusters, rule), (setup.first_draw + block * LANES) % setup.posterior_size)
         for row in range(out.clusters.shape[1]):
             as_rows(first, row * out.clusters.shape[2])[0] += where(live, metrics[row], 0.0)
         for year in range(years):
             save_mask(rows_of(out.below, place), year, saved_mask(record + FLAGS * years, 4 * year + 2))
-    for i in range(len(out.kept)):
-        copy(record + out.kept[i] * years, rows_of(out.series, place) + i * years, 0, years)
     copy(metrics, rows_of(out.by_draw, place), 0, out.by_draw.shape[1])
 
 
@@ -181,8 +187,16 @@ def period_biases(record: Rows, status: Rows, stride: int, years: int, period: A
 
 
 @inline
-def sum_draws(metrics: Rows, live: Mask, moments: Scalars) -> None:
-    for i in range(METRIC_ROWS):
+def _mean(series: Rows, period: Any) -> Lanes:
+    summed = spread(0.0)
+    for year in range(period[0], period[1]):
+        summed += series[year]
+    return summed / (period[1] - period[0])
+
+
+@inline
+def sum_draws(metrics: Rows, rows: int, live: Mask, moments: Scalars) -> None:
+    for i in range(rows):
         value = where(live, metrics[i], 0.0)
         moments[2 * i] += total(value)
         moments[2 * i + 1] += total(value * value)

@@ -79,7 +79,7 @@ def loop_over(
         len(inputs.shared) - 1,
         scalars_of(inputs.unreported, 0),
         rows_of(inputs.levels, block),
-        rows_of(work.record, slot),
+        rows_of(work.record, slot) + setup.tallies * setup.years,
         limits,
         parameters,
         Yearly(rows_of(work.seen, slot) + setup.past_years * view.SERIES, seen_rows),

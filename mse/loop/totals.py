@@ -1,5 +1,7 @@
 """From the kernel's sums to metrics and their Monte Carlo errors, for one case and some rules."""
 
+from functools import cached_property
+
 import numpy as np
 
 from mse.loop.buffers import Outputs
@@ -29,8 +31,9 @@ class Totals:
         self.bias_rows = self.periods * BIAS_ROWS * (world.management.assessment != "none")
         self.below_rows = -(-self.run.years // _MASKS_IN_ROW) * self.reused
         self.sums = np.zeros((rules, self.run.years, len(YEAR_SUMS)))
-        self.moments = np.zeros((rules, self.periods * METRIC_ROWS, 2))
-        self.clusters = np.zeros((rules, self.periods * METRIC_ROWS * self.reused, self.size + LANES))
+        self.tallies, self.has_run = world.model.tallies, world.model.has_run(self.run.years)
+        self.moments = np.zeros((rules, rows := self.periods * (METRIC_ROWS + len(self.tallies.rows)), 2))
+        self.clusters = np.zeros((rules, rows * self.reused, self.size + LANES))
         self.biases: list[Array] = []
         self.below: list[np.ndarray] = []
 
@@ -53,13 +56,15 @@ class Totals:
 
     def yearly(self) -> dict[str, Array]:
         totals = dict(zip(YEAR_SUMS, np.moveaxis(self.sums, -1, 0), strict=True))
+        totals["mean_ssb"] = totals["mean_ssb"] * self.has_run
         totals["p_yellow"] = totals["p_overfished"] - totals["p_red"]
         totals["p_orange"] = totals["p_overfishing"] - totals["p_red"]
         totals["p_green"] = self.run.draws - totals["p_overfished"] - totals["p_orange"]
         return {name: values / self.run.draws for name, values in totals.items()}
 
-    def metrics(self) -> dict[str, Array]:
-        """As [rule, period]. Errors are NaN for a single draw."""
+    @cached_property
+    def _means(self) -> tuple[Array, Array]:
+        """And their errors, as [rule, row]. Errors are NaN for a single draw."""
         draws, mean = self.run.draws, self.moments[..., 0] / self.run.draws
         if self.reused and self.size > 1:
             for wrapped in range(self.size + LANES - 1, self.size - 1, -1):
@@ -67,13 +72,25 @@ class Totals:
             error = clustered_error(self.clusters[..., : self.size], mean, draws)
         else:
             error = np.sqrt(np.maximum(self.moments[..., 1] / draws - mean**2, 0) / (draws - 1 or np.nan))
-        metrics = {}
+        return mean, error
+
+    def parts(self) -> dict[str, Array]:
+        """The model's tallies, as [rule, period, label]."""
+        if not self.tallies.rows:
+            return {}
+        rows = (x[:, self.periods * METRIC_ROWS :].reshape(self.rules, self.periods, -1) for x in self._means)
+        means, errors = map(self.tallies.split, rows)
+        return means | {f"{name}_se": x for name, x in errors.items()}
+
+    def metrics(self) -> dict[str, Array]:
+        """As [rule, period]."""
+        metrics, (mean, error) = {}, (x[:, : self.periods * METRIC_ROWS] for x in self._means)
         for i, name in enumerate(DRAW_METRICS):
             metrics[name], metrics[f"{name}_se"] = mean[:, i::METRIC_ROWS], error[:, i::METRIC_ROWS]
         metrics |= self._worst_year()
         # Summed in another order than the yearly risks, the mean could pass their maximum by a rounding error.
         metrics["risk1"] = np.minimum(metrics["risk1"], metrics["risk3"])
-        errors = np.concatenate(self.biases, axis=-1)[..., :draws]
+        errors = np.concatenate(self.biases, axis=-1)[..., : self.run.draws]
         for i, name in enumerate(BIASES if self.bias_rows else ()):
             metrics[name], metrics[f"{name}_se"] = median_with_error(errors[:, i::BIAS_ROWS], self.size)
         return metrics

@@ -34,7 +34,7 @@ def end_year(loop: Loop, year: int) -> None:
     order = implement(loop, year)
     catch = harvest(loop, year, order)
     report(loop, year, catch)
-    record(loop, year, catch)
+    record(loop, year)
 
 
 @inline
@@ -93,12 +93,14 @@ def report(loop: Loop, year: int, catch: Lanes) -> None:
 
 
 @inline
-def record(loop: Loop, year: int, catch: Lanes) -> None:
-    """What really happened, for the metrics."""
-    stock = loop.stock
+def record(loop: Loop, year: int) -> None:
+    """What really happened, for the metrics. Yield is the landings that were reported."""
+    stock, reported = loop.stock, 1 / (1 + loop.unreported[year])
     note(loop, buffers.SSB, year, stock[SSB])
     note(loop, buffers.F, year, stock[F])
-    note(loop, buffers.YIELD, year, catch)
+    note(loop, buffers.YIELD, year, stock[loop.setup.yield_row] * reported)
+    for i in range(loop.setup.tallies):
+        note(loop, -1 - i, year, stock[loop.setup.first_tally + i] * reported)
     if loop.setup.detail:
         missed = (stock[ORDER] - stock[CATCH]) / (1 + loop.unreported[year])
         note(loop, buffers.SHORTFALL, year, missed if sets_quota(loop, year) else spread(0.0))

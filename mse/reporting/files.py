@@ -9,6 +9,7 @@ from mse.reporting.page.report import report_page
 from mse.reporting.plots.image_files import first_of_each_stock, write_plots
 from mse.reporting.study import Study
 from mse.reporting.tables import frames
+from mse.reporting.tables.fleets import fleet_notes, fleet_table
 from mse.reporting.tables.netcdf import too_large, write_netcdf
 from mse.reporting.tables.workbook import workbook_notes, write_workbook
 
@@ -20,7 +21,16 @@ def write_files(results: xr.DataTree, folder: Path) -> None:
     frames.write_csv(frames.risk_table(part), folder / "risk_table.csv")
     matrix, matrix_notes = frames.kobe_table(study)
     frames.write_csv(matrix, folder / "kobe_matrix.csv")
-    notes = [*_scope(study), *risk_notes, *matrix_notes, *workbook_notes(study), *too_large(results).values()]
+    if not (fleets := fleet_table(study)).empty:
+        frames.write_csv(fleets[: frames.MOST_ROWS], folder / "fleets.csv")
+    notes = [
+        *_scope(study),
+        *risk_notes,
+        *matrix_notes,
+        *fleet_notes(fleets),
+        *workbook_notes(study),
+        *too_large(results).values(),
+    ]
     found = answers(study)
     (folder / "report.html").write_text(report_page(study, found, notes), "utf-8")
     write_workbook(study, found, notes, folder / "tables.xlsx")

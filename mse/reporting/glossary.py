@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from mse.reporting.study import Study
-from mse.reporting.wording import heading, limit
+from mse.reporting.wording import f_meaning, heading, limit
 from mse.scenario.metrics import METRICS
 
 _BEHIND = {
@@ -34,7 +34,8 @@ def glossary(study: Study, metrics: Iterable[str]) -> dict[str, str]:
         "Draw, future": "One simulated future, with its own parameters and luck. Every rule faces the same ones. "
         "A draw-year is one year of one future.",
         "SSB": "Spawning stock: the biomass or number of mature fish; for salmon, the spawners.",
-        "F": "Fishing mortality: how hard the stock is fished. An F of 0.2 takes about 18% in a year.",
+        "F": "Fishing mortality: how hard the stock is fished. An F of 0.2 takes about a fifth in a year."
+        + (f" Here it is the {meaning}." if (meaning := f_meaning(study)) else ""),
         "MSY, Fmsy": "Maximum sustainable yield, the greatest catch that can be taken year after year, and its F.",
         "SSBmsy": "The spawning stock that gives the greatest lasting yield, or a stand-in where a model has none.",
         "Limit": f"The spawning stock to stay above: here {limit(study).replace(' SSB', ' times SSB')}.",
@@ -52,6 +53,8 @@ def glossary(study: Study, metrics: Iterable[str]) -> dict[str, str]:
         "Stand-in reference points": "Substitutes for Fmsy, SSBmsy and MSY in a model that has none.",
         "Unconverged fit": "The fitting did not settle, so its draws may misstate what the data say.",
     }
+    if "fleets" in study.results:
+        terms["Yield, discards"] = "Yield is what is landed. Discards are the fish that are thrown back and die."
     return terms | {
         f"{heading(name)} ({name})": METRICS[name].definition.replace("`decline`", "that decline") for name in metrics
     }

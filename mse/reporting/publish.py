@@ -2,6 +2,8 @@
 
 import logging
 import tempfile
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import xarray as xr
@@ -18,17 +20,21 @@ def write_report(results: xr.DataTree, folder: str | Path) -> list[str]:
     A file there that someone has edited, or that cannot be replaced while it is open, stays. The new one goes beside it
     as NAME.new.EXT.
     """
+    return publish(partial(write_files, results), folder, "report")
+
+
+def publish(write: Callable[[Path], None], folder: str | Path, command: str) -> list[str]:
     place = tempfile.gettempdir()
     try:
         with tempfile.TemporaryDirectory() as scratch:
-            write_files(results, Path(scratch))
+            write(Path(scratch))
             place = str(folder)
             written = Folder.at(folder).publish(Path(scratch))
     except OSError as error:
         raise OSError(
             error.errno,
             f"{place}: the report could not be written ({error.strerror or error}). No file is left half written. "
-            "Mend that, and run `mse report`.",
+            f"Mend that, and run `mse {command}`.",
         ) from None
     for name, target in written.items():
         if target != name:

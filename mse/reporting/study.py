@@ -41,6 +41,8 @@ class View:
     units: str
     first_year: int
     caveats: str
+    f_means: str
+    """Empty for results of format 1."""
     one_stock: bool
     """Whether the run has no other stock to tell this one from."""
 
@@ -104,6 +106,7 @@ class Study:
         views: list[View] = []
         for i in scenarios:
             own = {name: columns[name][i] for name in names}
+            own["f_means"] = self.metrics.f_means.values[i] if "f_means" in self.metrics.coords else ""
             own["one_stock"] = len(set(columns["stock"])) == 1
             members = self.pools.get(own["pool"], np.arange(0))
             if len(members) > 1 and all(view.pool != own["pool"] for view in views):
@@ -117,6 +120,10 @@ class Study:
     def leads(self) -> list[View]:
         """The views that get an answer: each reference set, and each model of a pool that has none."""
         return [view for view in self.views if view.decides or view.pool not in self.pools]
+
+    @property
+    def leads_first(self) -> list[View]:
+        return [*self.leads, *(view for view in self.views if view not in self.leads)]
 
     def attr(self, name: str) -> Any:
         return json.loads(self.results.attrs[name])

@@ -7,7 +7,7 @@ from rich.cells import cell_len, chop_cells
 
 from mse.reporting.answer import answers, close_calls
 from mse.reporting.study import Study, View
-from mse.reporting.wording import cell, count, goal, limit, span
+from mse.reporting.wording import cell, count, f_meaning, goal, limit, span
 
 WIDTH = 100
 _MOST_VIEWS, _ESSENTIAL, _MOST_OBJECTIVES = 8, 5, 3
@@ -25,7 +25,7 @@ _COLUMNS = {
 def risk_text(results: xr.DataTree) -> str:
     """Each weighted reference set and then each model, over the whole projection."""
     study = Study(results)
-    views = [*study.leads, *(view for view in study.views if view not in study.leads)][:_MOST_VIEWS]
+    views = study.leads_first[:_MOST_VIEWS]
     lines = _wrap(f"{results.attrs['title']}: {count(study.run.draws, 'draw')}, {count(study.run.years, 'year')}")
     for i, objective in enumerate(study.objectives, 1):
         lines += _wrap(f"Objective {i}. {goal(study, views[0], objective)} ({objective})")
@@ -34,6 +34,7 @@ def risk_text(results: xr.DataTree) -> str:
         lines += _wrap(f"Caveats: {view.caveats}") if view.caveats else []
         lines += _table(study, view)
     lines += ["", f"risk3: the worst year's P(SSB < {limit(study)}). AAV: catch variability."]
+    lines += _wrap(f"F: {meaning}.") if (meaning := f_meaning(study)) else []
     if any(any(close_calls(study, view, rule)) for view in views for rule in study.listed):
         lines.append("?: the verdict is within Monte Carlo error.")
     if len(study.listed) < len(study.rules):

@@ -165,3 +165,12 @@ def listing(items: Iterable[str], most: int = 6) -> str:
     if len(items) > most:
         items = [*items[: most - 1], f"{len(items) - most + 1:,} others"]
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def f_meaning(study: Study) -> str:
+    """What F is, and in which models if they differ."""
+    models: dict[str, dict[str, None]] = {}
+    if "f_means" in study.metrics.coords:
+        for meaning, name in zip(study.metrics.f_means.values, study.metrics.operating_model.values, strict=True):
+            models.setdefault(meaning, {})[name] = None
+    return "; ".join(f"{x} ({', '.join(list(own)[:5])})" if len(models) > 1 else x for x, own in models.items())

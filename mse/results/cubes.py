@@ -16,6 +16,7 @@ from mse.scenario.expanded import Scenario
 from mse.scenario.grid import text
 from mse.scenario.metrics import (
     BIASES,
+    FLEETS,
     METRICS,
     ON_REQUEST,
     REFERENCE_POINTS,
@@ -29,6 +30,7 @@ from mse_base import __version__
 from mse_base.blocks import padded
 from mse_base.limits import check_limit
 from mse_base.versions import VERSIONS
+from operating_models.dynamics.operating_model import OperatingModel
 
 FORMAT_VERSION = 2
 SMALL_TRAJECTORIES = 200e6
@@ -37,6 +39,7 @@ DIMENSIONS = {
     "trajectories": ("scenario", "rule", "draw", "year"),
     "yearly": ("scenario", "rule", "year"),
     "metrics": ("scenario", "rule", "period"),
+    "fleets": ("scenario", "rule", "period", "fleet"),
     "reference_points": ("scenario", "draw"),
 }
 
@@ -81,7 +84,17 @@ class Cubes:
     def sizes(self) -> dict[str, int]:
         run, scenario = self.scenario.run, self.scenario
         sizes = {"scenario": len(scenario.cases), "rule": len(scenario.rules), "draw": run.draws}
-        return sizes | {"year": len(self.years), "period": len(run.periods)}
+        return sizes | {"year": len(self.years), "period": len(run.periods), "fleet": len(self.fleets)}
+
+    @property
+    def _models(self) -> Iterator[OperatingModel]:
+        """One for each posterior."""
+        return (self.scenario.world(x).model for x in {x.model.digest: x for x in self.scenario.cases}.values())
+
+    @cached_property
+    def fleets(self) -> tuple[str, ...]:
+        """Of all the models that have several, or have discards."""
+        return tuple(dict.fromkeys(name for model in self._models for name in model.tallies.labels))
 
     @cached_property
     def series(self) -> tuple[str, ...]:
@@ -97,12 +110,12 @@ class Cubes:
     def variables(self) -> dict[str, dict[str, Variable]]:
         cases = self.scenario.cases
         assessed = any(case.management.assessment != "none" for case in cases)
-        by_posterior = {case.model.digest: case for case in reversed(cases)}.values()
-        points = {name for case in by_posterior for name in self.scenario.world(case).model.reference_points}
+        points = {name for model in self._models for name in model.reference_points}
         variables = {
             "trajectories": {name: (TRAJECTORIES | ON_REQUEST)[name] for name in self.series},
             "yearly": YEARLY,
             "metrics": with_errors(METRICS | BIASES if assessed else METRICS),
+            "fleets": with_errors(FLEETS) if self.fleets else {},
             "reference_points": {k: v for k, v in REFERENCE_POINTS.items() if k in points or k == "posterior_draw"},
         }
         return {node: own for node, own in variables.items() if own}
@@ -121,7 +134,9 @@ class Cubes:
     def rule_bytes(self) -> float:
         """The results of one rule in one case."""
         return (
-            sum(map(self.nbytes, ("trajectories", "yearly", "metrics"))) / self.sizes["scenario"] / self.sizes["rule"]
+            sum(map(self.nbytes, ("trajectories", "yearly", "metrics", "fleets")))
+            / self.sizes["scenario"]
+            / self.sizes["rule"]
         )
 
     @cached_property
@@ -150,8 +165,7 @@ class Cubes:
 
     def attrs(self, node: str, name: str) -> dict[str, str]:
         attrs = described(self.variables[node][name], self.units)
-        cases = {case.model.digest: case for case in self.scenario.cases}.values()
-        if ("msy" in name or name == "ssb0") and any(self.scenario.world(case).model.stand_ins for case in cases):
+        if ("msy" in name or name == "ssb0") and any(model.stand_ins for model in self._models):
             attrs["long_name"] += " (stand-in for the stage model, which has no MSY)"
         return attrs
 
@@ -163,6 +177,7 @@ class Cubes:
         }
         by_case = {name: _column([getattr(case, key) for case in cases]) for name, key in own.items()}
         by_case["first_year"] = np.array([case.first_year for case in cases])
+        by_case["f_means"] = _column([case.f_means for case in cases])
         by_case["caveats"] = _column([tags(self.scenario, case) for case in cases])
         for key in dict.fromkeys(key for case in cases for key in case.swept_model | case.swept_management):
             unswept = (getattr(case.management, key, getattr(case.model.options, key, None)) for case in cases)
@@ -179,6 +194,7 @@ class Cubes:
             "scenario": by_case,
             "rule": by_rule,
             "period": {"period": _column(list(periods)), "period_first": first, "period_last": last},
+            "fleet": {"fleet": np.array(self.fleets, object)},
             "draw": {"draw": np.arange(self.sizes["draw"])},
             "year": {"year": self.years},
         }

@@ -31,11 +31,13 @@ def with_beliefs(cases: list[Case], posteriors: Mapping[str, Posterior], names: 
     pools: dict[str, list[Case]] = defaultdict(list)
     for case in cases:
         pools[case.pool].append(case)
-    found: dict[tuple[str, str | None], dict[str, float]] = {}
-    for members in pools.values():
-        if (key := (members[0].stock, members[0].management.believes)) not in found:
-            found[key] = _medians(_believed(members), posteriors, names)
-    return [replace(case, beliefs=found[case.stock, case.management.believes]) for case in cases]
+    found: dict[str, dict[str, float]] = {}
+    beliefs = {}
+    for pool, members in pools.items():
+        believed = _believed(members)
+        key = repr([(model.digest, model.options.model_dump_json(), weight) for model, weight in believed])
+        beliefs[pool] = found[key] = found.get(key) or _medians(believed, posteriors, names)
+    return [replace(case, beliefs=beliefs[case.pool]) for case in cases]
 
 
 def _believed(pool: list[Case]) -> list[tuple[ModelChoice, float]]:

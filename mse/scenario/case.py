@@ -11,8 +11,10 @@ from mse.scenario.grid import Grid, label
 from mse.scenario.model_files import Loader
 from mse.scenario.settings import Management, ModelEntry, Run
 from mse_base.errors import InputError
+from mse_base.limits import check_memory
 from mse_base.schema import parse
-from operating_models.dynamics.operating_model import OperatingModel, load_model
+from operating_models.dynamics.operating_model import OperatingModel, load_model, model_class
+from operating_models.dynamics.sharing import Sharing
 from operating_models.dynamics.stress import ModelOptions
 from operating_models.family import part
 from operating_models.posterior import Posterior
@@ -27,6 +29,13 @@ class ModelChoice(NamedTuple):
 
     digest: str
     options: ModelOptions
+
+    def under(self, management: Management) -> "ModelChoice":
+        """With the manager's sharing of the fishery, where the model has fleets and sets none of its own."""
+        if not isinstance(self.options, Sharing):
+            return self
+        keys = (management.model_fields_set & Sharing.model_fields.keys()) - self.options.model_fields_set
+        return self._replace(options=self.options.model_copy(update={key: getattr(management, key) for key in keys}))
 
     def load(self, posteriors: Mapping[str, Posterior]) -> OperatingModel:
         """The most recently used models are kept, with their reference points."""
@@ -48,6 +57,7 @@ class Case:
     weight: float
     first_year: int
     units: str
+    f_means: str
     model: ModelChoice
     management: Management
     swept_model: dict[str, Any]
@@ -116,14 +126,21 @@ def make_cases(
     cases: list[Case] = []
     posteriors: dict[str, Posterior] = {}
     scales: dict[str, tuple[int, str]] = {}
+    f_means: dict[str, str] = {}
+    held = 0.0
     firsts: dict[str, ModelChoice] = {}
     for name, entry, options, swept, weight in checked:
         posterior = loader.posterior(entry)
         stock, model = entry.stock or posterior.stock, ModelChoice(posterior.digest, options)
         if model.digest not in posteriors:
             posteriors[model.digest] = posterior
-            loaded = model.load(posteriors)
-            scales[model.digest] = (loaded.first_year, loaded.units)
+            held += sum(model_class(posterior).memory(posterior)[: 1 + (len(posteriors) <= _MOST_LOADED)])
+            check_memory(held, f"{path}: the operating models", "Use fewer, or thin their posteriors")
+            try:
+                loaded = model.load(posteriors)
+            except InputError as error:
+                raise InputError(f"{path}: operating_model[{name}]: {error}") from None
+            scales[model.digest], f_means[model.digest] = (loaded.first_year, loaded.units), loaded.f_means
         year, units = scale = scales[model.digest]
         if stock in firsts and (first := scales[firsts[stock].digest]) != scale:
             if entry.stock:
@@ -134,8 +151,20 @@ def make_cases(
             stock = f"{stock} from {year}, {units}"
         firsts.setdefault(stock, model)
         cases += [
-            Case(name, stock, entry.set, weight, year, units, model, management, swept, swept_management)
-            for swept_management, management in managed
+            Case(
+                name,
+                stock,
+                entry.set,
+                weight,
+                year,
+                units,
+                f_means[model.digest],
+                model.under(rules),
+                rules,
+                swept,
+                own,
+            )
+            for own, rules in managed
         ]
     cases = [replace(case, weight=case.weight * (case.set == "reference")) for case in cases]
     if run.weights != "given":

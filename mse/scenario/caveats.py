@@ -8,11 +8,14 @@ from mse.scenario.expanded import Scenario
 from mse.scenario.idle_settings import idle_settings
 from mse.scenario.slips import likely_slips
 from operating_models.dynamics.operating_model import model_class
+from operating_models.dynamics.sharing import Sharing
 
 _TAGS = {
     "did not converge": "unconverged fit",
     "rests mainly on a prior": "prior-driven Fmsy",
     "prior sets": "prior-driven MSY",
+    "These stay fixed": "some parameters fixed",
+    "start is taken as known": "start taken as known",
 }
 
 
@@ -37,7 +40,31 @@ def model_caveats(scenario: Scenario) -> list[str]:
         ):
             concerned[text][case.name] = None
     caveats = [f"{', '.join(names)}: {text}" for text, names in concerned.items()]
-    return caveats + _unforecast_lags(scenario) + likely_slips(scenario) + idle_settings(scenario)
+    return (
+        caveats
+        + _unlike_models(scenario)
+        + _unforecast_lags(scenario)
+        + likely_slips(scenario)
+        + idle_settings(scenario)
+    )
+
+
+def _unlike_models(scenario: Scenario) -> list[str]:
+    meanings: dict[str, dict[str, None]] = defaultdict(dict)
+    caveats = []
+    for case in scenario.cases:
+        meanings[case.stock][case.f_means] = None
+        if case.weight and case.swept_model.keys() & Sharing.model_fields.keys():
+            caveats.append(
+                f"{case.name}: the ways of sharing the fishery are averaged, as if nobody knew which will hold. "
+                "To compare them as choices, sweep them under [management]."
+            )
+    return list(dict.fromkeys(caveats)) + [
+        f"{stock}: its models differ in what F means ({'; '.join(own)}), so one advised F is not the same fishing in "
+        "each. Import them with one f_basis."
+        for stock, own in meanings.items()
+        if len(own) > 1
+    ]
 
 
 def _unforecast_lags(scenario: Scenario) -> list[str]:

@@ -1,6 +1,7 @@
 """Faults that show only when a scenario's models, management and rules are put together."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import groupby
 
 import numpy as np
@@ -19,19 +20,28 @@ def check_consistency(scenario: Scenario) -> None:
     """Before any long work."""
     tried = set()
     for case in scenario.cases:
+        if getattr(case.model.options, "allocation", None) is not None:
+            with _blaming(scenario, case):
+                scenario.world(case)
         for fault in _faults(scenario, case):
             raise InputError(f"{scenario.path}: {fault}")
         # A trial on one block of draws finds what a model lacks, such as a reference point or a covariate.
         if (key := (case.name, case.model.digest, getattr(case.model.options, "covariate_future", ""))) not in tried:
             tried.add(key)
-            try:
+            with _blaming(scenario, case):
                 model = scenario.world(case).model
                 draws = np.arange(LANES) % len(model.every)
                 model.futures(draws, Streams(0, range(1)), scenario.run.years, case.management.max_f)
                 model.points(scenario.batch(case).points[len(KNOWN) :], draws)
-            except InputError as error:
-                raise InputError(f"{scenario.path}: operating_model[{case.name}]: {error}") from None
     _check_units(scenario)
+
+
+@contextmanager
+def _blaming(scenario: Scenario, case: Case) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{scenario.path}: operating_model[{case.name}]: {error}") from None
 
 
 def sample_of_rules(scenario: Scenario) -> list[NamedRule]:

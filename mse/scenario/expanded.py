@@ -16,6 +16,7 @@ from mse.scenario.grid import label
 from mse.scenario.settings import Run
 from mse_base.errors import InputError, suggest
 from mse_base.versions import VERSIONS
+from operating_models.dynamics.sharing import Sharing
 from operating_models.posterior import Posterior
 
 
@@ -80,10 +81,13 @@ class Scenario:
         """The file's tables with every default filled in, and the sweeps as they were written."""
         models = {case.name: case for case in reversed(self.cases)}
         rules = {rule.name: rule for rule in reversed(self.rules)}
+        managed = self.tables.get("management", {}).keys() & Sharing.model_fields.keys()
         own: dict[str, list[Any]] = {"operating_model": [], "rule": []}
         for name, table in zip(dict.fromkeys(x.name for x in self.cases), self.tables["operating_model"], strict=True):
             case = models[name]
-            entry = {"name": name, "stock": case.stock, "set": case.set} | case.model.options.model_dump()
+            entry = {"name": name, "stock": case.stock, "set": case.set} | case.model.options.model_dump(
+                exclude=managed
+            )
             own["operating_model"].append(entry | {key: x for key, x in table.items() if key != "covariate_path"})
         for name, table in zip(dict.fromkeys(x.name for x in self.rules), self.tables["rule"], strict=True):
             settings = rules[name].rule.model_dump(by_alias=True, exclude=set(Constraints.model_fields))

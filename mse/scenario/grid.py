@@ -38,6 +38,8 @@ class Sweep(Settings):
 def text(value: Any) -> str:
     if isinstance(value, bool):
         return str(value).lower()
+    if isinstance(value, Mapping):
+        return text([f"{key} {text(own)}" for key, own in value.items()])
     if isinstance(value, list):
         return f"[{' '.join(map(text, value))}]"
     return f"{value:.12g}" if isinstance(value, float) else str(value)
@@ -68,5 +70,5 @@ class Grid:
             yield swept, {**self.table, **swept}
 
 
-_TABLES = {"covariate_path"}
+_TABLES = {"covariate_path", "allocation"}
 """Keys whose value may be a table that is no sweep."""

@@ -64,8 +64,11 @@ def _in_management(scenario: Scenario, case: Case, rules: list[Rule]) -> Idle:
     settings, batch = case.management, scenario.batch(case)
     limits, quota = batch.limits, settings.control == "quota"
     salmon, names_f = scenario.world(case).model.brood_span, limits["returns"] == RETURNS_F
+    yield from _in_sharing(scenario, case)
     if not settings.observation_sd:
         yield "observation_autocorrelation", "observation_sd is 0"
+    if not settings.implementation_sd:
+        yield "implementation_autocorrelation", "implementation_sd is 0"
     if not settings.assessment.startswith("ricker"):
         yield "brood_table_sd", "there is no Ricker assessment"
     if settings.assessment != "biomass":
@@ -97,6 +100,14 @@ def _in_management(scenario: Scenario, case: Case, rules: list[Rule]) -> Idle:
             yield key, str(whys[0])
 
 
+def _in_sharing(scenario: Scenario, case: Case) -> Idle:
+    model = scenario.world(case).model
+    if len(model.tallies.labels) < 2:
+        yield "allocation", "there is only one fleet"
+    if not model.discards:
+        yield "quota_binds", "nothing is discarded"
+
+
 def _split(idle: Idle) -> Idle:
     return ((key, why) for keys, why in idle for key in keys.split())
 
@@ -118,6 +129,10 @@ def _in_model(scenario: Scenario, case: Case) -> Idle:
     options = case.model.options
     ramped = (options.productivity, options.natural_mortality, options.added_mortality) != (1, 1, 0)
     shifts = ramped or options.failure_probability
+    yield from (x for x in _in_sharing(scenario, case) if x[0] not in case.management.model_fields_set)
+    fitted = dict(scenario.posteriors[case.model.digest].options)
+    if not (fitted.get("biology_years") or fitted.get("selectivity_years")):
+        yield "schedules_future", "the import chose no biology_years or selectivity_years"
     if not ramped:
         yield "stress_ramp", "neither productivity nor mortality changes"
     if not (shifts or options.unreported_catch or options.process_error_scale != 1):

@@ -121,3 +121,11 @@ def believed_point(name: str) -> Variable:
     proxies = {"f01": "F0.1", "fcrash": "Fcrash", "f_spr": f"F at SPR {ratio}", "b_spr": f"SSB at SPR {ratio}"}
     long_name = proxies.get(kind) or REFERENCE_POINTS[kind].long_name
     return Variable(long_name, "1/year" if kind[0] == "f" else STOCK, "As the manager believes it to be.")
+
+
+FLEETS = {
+    "mean_yield": Variable("Mean yield", STOCK, "The fleet's mean yearly landings.", 1),
+    "mean_discards": Variable(
+        "Mean dead discards", STOCK, "The mean yearly weight that it discards and that dies.", -1
+    ),
+}

@@ -75,6 +75,7 @@ def cached_fit(spec: FitSpec) -> Path:
             source_digest("operating_models"),
             spec.file.model_dump(exclude={"data"}, exclude_unset=True),
             spec.data.stock,
+            spec.data.warnings,
             data,
         ]
     )

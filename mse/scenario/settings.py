@@ -9,11 +9,12 @@ from mse.scenario.metrics import METRICS, ON_REQUEST
 from mse_base.errors import suggest
 from mse_base.limits import LIMITS
 from mse_base.schema import RelativePath, Settings
+from operating_models.dynamics.sharing import Sharing
 
 _LIMITS = {"limit": "ssbmsy", "limit_ssb": "one", "limit_ssb0": "ssb0"}
 
 
-class Management(Constraints):
+class Management(Sharing, Constraints):
     """The [management] table. Its constraints apply to every rule that does not set its own."""
 
     control: Literal["quota", "effort"] = Field(
@@ -41,6 +42,7 @@ class Management(Constraints):
     data_lag: int = Field(0, ge=0, le=100, description="Age of the data, in years, when a rule sees them.")
     implementation_sd: float = Field(0, ge=0, le=5, description="Log-scale sd of the error in what is taken.")
     implementation_bias: float = Field(1, gt=0, le=1e6, description="Mean of that error, a multiplier.")
+    implementation_autocorrelation: float = Field(0, gt=-1, lt=1, description="Its correlation from year to year.")
     max_f: float = Field(3, gt=0, le=20, description="The most that the fishery can exert.")
     assessment: Literal["none", "shortcut", "ricker", "ricker_kalman", "biomass"] = Field(
         "none", description="What turns the data into estimates each year."

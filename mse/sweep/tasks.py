@@ -37,6 +37,7 @@ class Job:
     variables: dict[str, tuple[str, ...]]
     years: tuple[int, int]
     """Years of the cubes before and after this case's own."""
+    fleets: tuple[str, ...]
 
     @classmethod
     def of(cls, cubes: Cubes, task: Task) -> "Job":
@@ -44,7 +45,7 @@ class Job:
         before = int(np.searchsorted(cubes.years, case.first_year))
         variables = {node: tuple(own) for node, own in cubes.variables.items()}
         years = (before, len(cubes.years) - before - scenario.run.years)
-        return cls(task, scenario.run, case, scenario.batch(case)[task.rules], variables, years)
+        return cls(task, scenario.run, case, scenario.batch(case)[task.rules], variables, years, cubes.fleets)
 
     def compute(self, posteriors: dict[str, Posterior]) -> Piece:
         world, functions = World.of(self.run, self.case, posteriors), dict.fromkeys(self.rules.functions)
@@ -56,13 +57,20 @@ class Job:
         projected = run_rules(world, self.rules, self.variables.get("trajectories", ()))
         piece = {}
         for node, names in self.variables.items():
-            if node != "reference_points" or self.task.rules.start == 0:
+            if node == "fleets":
+                piece[node] = {name: self._among_fleets(x, world) for name, x in projected.parts.items()}
+            elif node != "reference_points" or self.task.rules.start == 0:
                 found = getattr(projected, node)
                 own = {name: found[name] for name in names if name in found}
                 piece[node] = (
                     {name: self._widened(x) for name, x in own.items()} if node in ("yearly", "trajectories") else own
                 )
         return piece
+
+    def _among_fleets(self, values: Array, world: World) -> Array:
+        whole = np.full((*values.shape[:-1], len(self.fleets)), np.nan)
+        whole[..., [self.fleets.index(name) for name in world.model.tallies.labels]] = values
+        return whole
 
     def _widened(self, values: Array) -> Array:
         if not any(self.years):

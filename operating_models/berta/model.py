@@ -49,8 +49,6 @@ class Projection(ModelOptions):
 class Model(AgeModel):
     Options = Projection
     units = "kg/ha"
-    recruits_given = False
-    m_competes = False
 
     def __init__(self, posterior: Posterior, options: Projection) -> None:
         super().__init__(posterior, options)

@@ -31,11 +31,11 @@ def falls_to_zero(curve: Curve, low: Array, high: Array) -> Array:
     return root
 
 
-def peak(curve: Curve, size: int, low: float, high: float) -> Array:
+def peak(curve: Curve, size: int, low: float, high: float | Array) -> Array:
     """The F at which each draw's curve is highest. A coarse grid first, in case it has two peaks."""
-    grid = low + (high - low) * np.linspace(0, 1, 17) ** 3
-    best = np.argmax([curve(np.full(size, f), np.arange(size)) for f in grid], axis=0)
-    return falls_to_zero(slope(curve), grid[np.maximum(best - 1, 0)], grid[np.minimum(best + 1, len(grid) - 1)])
+    grid, every = low + (high - low + np.zeros(size)) * np.linspace(0, 1, 17)[:, None] ** 3, np.arange(size)
+    best = np.argmax([curve(f, every) for f in grid], axis=0)
+    return falls_to_zero(slope(curve), *(grid[np.clip(best + side, 0, len(grid) - 1), every] for side in (-1, 1)))
 
 
 def over_ages(values: Any) -> Any:

@@ -41,7 +41,30 @@ class History:
     ssb: Array
     abundance: Array
     catch: Array
+    """What a quota counts."""
     f: Array
+    landings: Array | None = None
+    """Where they may be less than the catch."""
+
+
+class Tallies(NamedTuple):
+    """Results for each part of a fishery, which the step leaves in the state: each series in turn, by label."""
+
+    dim: str
+    labels: tuple[str, ...]
+    series: tuple[str, ...]
+    first_row: int
+
+    @property
+    def rows(self) -> range:
+        return range(self.first_row, self.first_row + len(self.series) * len(self.labels))
+
+    def split(self, rows: Array) -> dict[str, Array]:
+        """[..., row] as [..., label] for each series."""
+        return dict(zip(self.series, np.split(rows, len(self.series), axis=-1), strict=True))
+
+
+NO_TALLIES = Tallies("", (), (), 0)
 
 
 @dataclass(frozen=True)
@@ -74,6 +97,16 @@ class OperatingModel(ABC):
     """Above the lowest F, the rate of landing that one unit of F stands for."""
     stand_ins: bool = False
     """Whether the reference points stand in for MSY ones that the model lacks."""
+    f_means: str = "F of the most fished age"
+    yield_row: int = layout.CATCH
+    """The row of the state that holds the landings."""
+    spawns_late: bool = False
+    """Whether a census must guess the SSB, since part of the year's F comes before spawning. Not so for salmon."""
+    discards: bool = False
+    """Whether any of the dead catch is not landed."""
+    tallies: Tallies = NO_TALLIES
+    noise_rows: int = 1
+    """About how many a year takes, for a model that needs many."""
     tags: tuple[str, ...] = ()
     """`assumptions` in a few words, for the rows of a table."""
 
@@ -98,8 +131,9 @@ class OperatingModel(ABC):
         return [slice(start, start + step) for start in range(0, size, step)]
 
     def _in_blocks(self, size: int, find: Callable[[slice], dict[str, Array]]) -> dict[str, Array]:
-        ages = max(group.sizes.get("age", 10) for group in (self.posterior.draws, self.posterior.data.constant))
-        parts = [find(block) for block in self.blocks(size, ages)]
+        sizes = {**self.posterior.data.constant.sizes, **self.posterior.draws.sizes}
+        classes = sizes.get("age", 10) * sizes.get("sex", 1) * sizes.get("fleet", 1)
+        parts = [find(block) for block in self.blocks(size, classes)]
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
     @property
@@ -124,7 +158,11 @@ class OperatingModel(ABC):
 
     @abstractmethod
     def per_recruit(self, f: Any, draws: Indices, mortality: Mortality) -> tuple[Any, Any]:
-        """Spawners and yield per recruit."""
+        """Spawners and yield per recruit, at an effort. For most models that is F itself."""
+
+    def reported_f(self, effort: Array, draws: Indices, mortality: Mortality) -> Array:
+        """The F of an effort, at equilibrium."""
+        return effort
 
     @abstractmethod
     def replay(self) -> xr.Dataset:
@@ -134,6 +172,14 @@ class OperatingModel(ABC):
     def assumptions(cls, options: Any) -> list[str]:
         """What every result from this model rests on, beyond the data."""
         return []
+
+    def untallied(self) -> "OperatingModel":
+        """The same model, spared its tallies where it can be."""
+        return self
+
+    def has_run(self, years: int) -> np.ndarray:
+        """For each projected year. Odd-year pink salmon have none in even years."""
+        return np.ones(years, bool)
 
     @property
     def fish_rows(self) -> range:
@@ -215,6 +261,13 @@ class OperatingModel(ABC):
         return points | {name: self._proxy(name, draws, shift, mortality) for name in names if name not in points}
 
     def _proxy(self, name: str, draws: Indices, shift: Array, mortality: Mortality) -> Array:
+        kind, _, ratio = name.partition(":")
+        if kind != "b_spr":
+            return self.reported_f(self.effort_at(name, draws, shift, mortality), draws, mortality)
+        unfished = self.per_recruit(np.zeros(len(draws)), draws, mortality)[0]
+        return float(ratio) * unfished * self.mean_recruits(draws) * np.exp(shift)
+
+    def effort_at(self, name: str, draws: Indices, shift: Any = 0, mortality: Mortality = UNCHANGED) -> Array:
         def spawners(f: Any, which: Indices) -> Any:
             return self.per_recruit(f, draws[which], mortality)[0]
 
@@ -223,10 +276,8 @@ class OperatingModel(ABC):
         if kind == "fcrash":
             needed = np.exp(-self.ln_alpha(draws) - shift)
             return falls_to_zero(lambda f, i: spawners(f, i) - needed[i], low, high)
-        if kind in ("f_spr", "b_spr"):
+        if kind == "f_spr":
             target = float(ratio) * spawners(0 * low, every)
-            if kind == "b_spr":
-                return target * self.mean_recruits(draws) * np.exp(shift)
             return falls_to_zero(lambda f, i: spawners(f, i) - target[i], low, high)
         if kind == "f01" and not self.brood_span:
             gain = slope(lambda f, i: self.per_recruit(f, draws[i], mortality)[1])
@@ -240,18 +291,22 @@ class OperatingModel(ABC):
             f"'{point}' that a rule uses. Base the rule on another."
         )
 
-    def fish_at(self, futures: Futures, f: Array, first_year: int) -> xr.Dataset:
+    def fish_at(self, futures: Futures, f: Array, first_year: int, tallies: Tallies = NO_TALLIES) -> xr.Dataset:
         """The stock's course under f[year, draw], with no manager."""
         from operating_models.dynamics.stepping import fish_at
 
         years, size = f.shape
         lanes = np.arange(padded(size)) % size
         start, noise, fs = (to_blocks(values[..., lanes]) for values in (futures.start, futures.noise, f))
-        out = aligned(len(start), years * layout.COMMON_ROWS, start.shape[-1])
+        kept = max(layout.COMMON_ROWS, tallies.rows.stop)
+        out = aligned(len(start), years * kept, start.shape[-1])
         fish_at(*self.steps()[:2], start, noise, futures.shared, fs, out)
-        rows = from_blocks(out).reshape(years, layout.COMMON_ROWS, -1)[..., :size]
+        rows = from_blocks(out).reshape(years, kept, -1)[..., :size]
         names = {"ssb": layout.SSB, "abundance": layout.ABUNDANCE, "recruits": layout.RECRUITS, "catch": layout.CATCH}
-        series = {name: (("sample", "year"), rows[:, row].T) for name, row in names.items()}
+        series: dict[str, Any] = {name: (("sample", "year"), rows[:, row].T) for name, row in names.items()}
+        if tallies.rows:
+            parts = tallies.split(rows[:, tallies.rows].transpose(2, 0, 1))
+            series |= {name: (("sample", "year", tallies.dim), x) for name, x in parts.items()}
         return xr.Dataset(series, {"year": first_year + np.arange(years)})
 
 

@@ -18,7 +18,7 @@ from numba import types
 from mse_base.blocks import Array
 from mse_base.jit import compiled
 from mse_base.lanes import ROWS, SCALARS, rows_of, scalars_of
-from operating_models.dynamics.layout import COMMON_ROWS, ORDER
+from operating_models.dynamics.layout import ORDER
 
 CENSUS = types.void(ROWS, ROWS, SCALARS, types.intp)
 HARVEST = types.void(ROWS, ROWS, SCALARS, types.intp, types.boolean, types.float64)
@@ -28,8 +28,8 @@ BLOCKS, TABLE = types.float64[:, :, ::1], types.float64[:, ::1]
 
 @compiled(types.void(types.FunctionType(CENSUS), types.FunctionType(HARVEST), BLOCKS, BLOCKS, TABLE, BLOCKS, BLOCKS))
 def fish_at(census: Any, harvest: Any, states: Array, noises: Array, shared: Array, fs: Array, out: Array) -> None:
-    """Step a stock through given F's with no manager, keeping each year's common rows."""
-    years = len(shared)
+    """Step a stock through given F's with no manager, keeping each year's first rows."""
+    years, kept = len(shared), out.shape[1] // len(shared)
     for block in range(len(states)):
         state = rows_of(states, block)
         for year in range(years):
@@ -37,8 +37,8 @@ def fish_at(census: Any, harvest: Any, states: Array, noises: Array, shared: Arr
             census(state, noise, scalars_of(shared, year), year)
             state[ORDER] = rows_of(fs, block)[year]
             harvest(state, noise, scalars_of(shared, year), year, False, 1e300)
-            for row in range(COMMON_ROWS):
-                rows_of(out, block)[year * COMMON_ROWS + row] = state[row]
+            for row in range(kept):
+                rows_of(out, block)[year * kept + row] = state[row]
 
 
 @compiled(types.void(types.FunctionType(CENSUS), BLOCKS, BLOCKS, TABLE, types.intp))

@@ -23,9 +23,12 @@ def elements(draws: xr.Dataset, names: Iterable[str]) -> Iterator[tuple[str, str
             yield f"{name}[{place}]" if index else name, name, index, values[(..., *index)]
 
 
-def summarise(draws: xr.Dataset, priors: Mapping[str, Prior], names: Iterable[str] = ()) -> xr.Dataset:
-    """One row for each parameter that has a prior or is among `names`."""
-    import arviz
+def summarise(
+    draws: xr.Dataset, priors: Mapping[str, Prior], names: Iterable[str] = (), sampled: bool = True
+) -> xr.Dataset:
+    """One row for each parameter that has a prior or is among `names`. Only `sampled` draws need to converge."""
+    if sampled:
+        import arviz
 
     names = [name for name in dict.fromkeys([*priors, *names]) if name in draws]
     overlaps = {}
@@ -35,7 +38,7 @@ def summarise(draws: xr.Dataset, priors: Mapping[str, Prior], names: Iterable[st
     rows = {}
     for label, name, index, element in elements(draws, names):
         chains = element.to_numpy().astype(float)
-        varies = chains.shape[1] >= 8 and np.ptp(chains) > 0
+        varies = sampled and chains.shape[1] >= 8 and np.ptp(chains) > 0
         # A single chain is judged by its halves.
         split = chains if len(chains) > 1 else chains[0, : chains.size // 2 * 2].reshape(2, -1)
         rows[label] = [

@@ -13,7 +13,7 @@ from mse_base.errors import InputError
 from operating_models.family import has_part, part
 from operating_models.fitting import diagnostics
 from operating_models.fitting.fit_file import FitSpec
-from operating_models.importing.mapping import MAX_REPLAY_DIFFERENCE, Converted
+from operating_models.importing.mapping import MAX_REPLAY_DIFFERENCE, Converted, Wanted
 from operating_models.importing.readers import read_draws
 from operating_models.importing.selection import Selection, read_mapping
 from operating_models.posterior import Posterior, assemble
@@ -21,14 +21,14 @@ from operating_models.posterior import Posterior, assemble
 
 def check_mapping(spec: FitSpec) -> None:
     """Refuse a faulty [variables] table, without reading any draws."""
-    read_mapping(spec, _importer(spec).VARIABLES)
+    read_mapping(spec, _wanted(spec))
 
 
 def import_draws(spec: FitSpec, sources: Sequence[Path] | xr.DataTree | Any) -> xr.DataTree:
     """A posterior from files of draws, an InferenceData or a DataTree."""
     check_mapping(spec)
     module, source = _importer(spec), read_draws(sources)
-    selection = Selection(source, spec, module.VARIABLES, module.PUBLISHED_MARKS)
+    selection = Selection(source, spec, _wanted(spec), module.PUBLISHED_MARKS)
     converted = module.convert(selection, spec, np.random.default_rng(spec.file.sampler.seed))
     chains, length = source.shape
     index = {"chain": np.arange(chains), "draw": np.arange(length)}
@@ -55,6 +55,11 @@ def _importer(spec: FitSpec) -> ModuleType:
     if not has_part(spec.family, "imported"):
         raise InputError(f"{spec.path}: model: '{spec.family}' cannot be imported. Fit it with `mse fit`.")
     return part(spec.family, "imported")
+
+
+def _wanted(spec: FitSpec) -> dict[str, Wanted]:
+    module = _importer(spec)
+    return module.wanted(spec.options) if hasattr(module, "wanted") else module.VARIABLES
 
 
 def _is_parameter(draws: xr.Dataset, name: str) -> bool:

@@ -31,7 +31,9 @@ class Mapped(Settings):
     name: str | list[str] | None = Field(
         None, description="Your variable, a part of it such as `v[1]` or `N[41,]`, or a list of scalars in order."
     )
-    value: float | list[float] | None = Field(None, description="In place of `name`: a value fixed for all draws.")
+    value: float | list[Any] | None = Field(
+        None, description="In place of `name`: a number, a list or lists of lists, fixed for all draws."
+    )
     transform: Literal["log", "exp", "inverse", "inverse_logit"] | None = Field(
         None, description="Applied to your values first."
     )
@@ -56,6 +58,9 @@ class Mapped(Settings):
     def _one_origin(self) -> Self:
         if (self.name is None) == (self.value is None) or [] in (self.name, self.value):
             raise ValueError("give either name, for a variable among the draws, or value, for a fixed one.")
+        cells = np.array(0.0 if self.value is None else self.value, object)
+        if not all(type(x) in (int, float) and math.isfinite(x) for x in cells.flat):
+            raise ValueError("value must hold only numbers, in lists of equal length.")
         return self
 
 
@@ -93,6 +98,8 @@ class Wanted:
     """What ours is, if it is a spread."""
     shared: bool = False
     """Whether one value may stand for all its elements."""
+    optional: tuple[str, ...] = ()
+    """The dimensions that it may lack."""
 
 
 @dataclass(frozen=True)

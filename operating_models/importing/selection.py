@@ -1,6 +1,7 @@
 """Taking our variables out of the source's draws, by the fit file's mapping or by their published names."""
 
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -34,7 +35,8 @@ def read_mapping(spec: FitSpec, wanted: Mapping[str, Wanted]) -> dict[str, Mappe
             raise InputError(f"{place}: {ours} is not a spread. Remove the key spread.")
         if mapped.first_year is not None and not any(map(is_yearly, dims)):
             raise InputError(f"{place}: {ours} does not run over years. Remove first_year.")
-        if mapped.dims is not None and sorted(mapped.dims) != sorted(dims):
+        listed = [dim for dim in dims if dim not in wanted[ours].optional or dim in (mapped.dims or ())]
+        if mapped.dims is not None and sorted(mapped.dims) != sorted(listed):
             raise InputError(f"{place}: dims must list {list(dims)}, in the order of your indices.")
     return mapping
 
@@ -119,13 +121,14 @@ class Selection:
     def take(self, ours: str, **coords: ArrayLike) -> xr.DataArray:
         """The variable as [chain, draw, *dims] at these coordinates, in our units. Later years are cut off."""
         wanted, values = self.wanted[ours], self._arranged(ours)
-        for dim in wanted.dims:
+        dims = [dim for dim in wanted.dims if dim in values.dims or dim not in wanted.optional]
+        for dim in dims:
             labels = np.asarray(coords[dim])
             if dim not in values.dims:
                 values = values.expand_dims({dim: labels})
             else:
                 values = values.isel({dim: self._positions(ours, dim, labels)}).assign_coords({dim: labels})
-        values = values.transpose("chain", "draw", *wanted.dims)
+        values = values.transpose("chain", "draw", *dims)
         mapped = self.origin(ours)
         assert mapped is not None
         with np.errstate(all="ignore"):
@@ -135,7 +138,7 @@ class Selection:
         if (bad := np.argwhere(~wanted.domain.holds(converted.to_numpy()))).size:
             at = tuple(bad[0])
             place = f"chain {at[0] + 1}, draw {at[1] + 1}" * (mapped.name is not None) or "the fixed value"
-            place += "".join(f", {dim} {values[at][dim].item()}" for dim in wanted.dims)
+            place += "".join(f", {dim} {values[at][dim].item()}" for dim in dims)
             if np.isnan(given := float(values[at])):
                 raise self.error(ours, f"there is no number at {place}. Monitor every element, and check the file.")
             problem = f"it must be {wanted.domain.words}, but {place} gives {float(converted[at]):g}"
@@ -157,9 +160,12 @@ class Selection:
         assert mapped is not None
         if isinstance(mapped.name, str):
             values = self._part(ours, mapped.name)
+        elif mapped.name is None:
+            fixed = np.atleast_1d(np.array(mapped.value, float))
+            values = xr.DataArray(np.broadcast_to(fixed, (*self.draws.shape, *fixed.shape)))
+            values = values.rename(dim_0="chain", dim_1="draw")
         else:
-            items = [self._part(ours, name) for name in mapped.name or ()]
-            items = items or [self.fixed(value) for value in np.ravel(mapped.value or 0.0)]
+            items = [self._part(ours, name) for name in mapped.name]
             if any(item.ndim > 2 for item in items):
                 raise self.error(ours, "a list must name single values. Give each one its index.")
             values = xr.concat(items, "_item").transpose("chain", "draw", "_item")
@@ -167,6 +173,7 @@ class Selection:
             values = values.isel({values.dims[2]: 0}, drop=True)
         if values.ndim == 2 and wanted.shared:
             return values
+        wanted = replace(wanted, dims=self._dims(ours, [str(dim) for dim in values.dims[2:]]))
         if values.ndim == 2 and len(wanted.dims) == 1:  # JAGS drops the index of a vector of one
             values = values.expand_dims("_item", 2)
         if values.ndim == 3 and wanted.dims[1:] == ("age",) and self.spec.data.constant.sizes.get("age") == 1:
@@ -179,6 +186,16 @@ class Selection:
         dims = mapped.dims or (theirs if sorted(theirs) == sorted(wanted.dims) else wanted.dims)
         coords = {dim: values[their].to_numpy() for dim, their in zip(dims, theirs, strict=True)}
         return xr.DataArray(values.to_numpy(), coords, ("chain", "draw", *dims))
+
+    def _dims(self, ours: str, theirs: list[str]) -> tuple[str, ...]:
+        """Ours, less the optional ones that the source does not have."""
+        wanted, mapped = self.wanted[ours], self.origin(ours)
+        needed = tuple(dim for dim in wanted.dims if dim not in wanted.optional)
+        if named := (mapped and mapped.dims) or (set(needed) <= set(theirs) <= set(wanted.dims) and theirs):
+            return tuple(dim for dim in wanted.dims if dim in named)
+        if len(needed) < len(theirs) < len(wanted.dims):
+            raise self.error(ours, f"say which of {', '.join(wanted.dims)} its indices are, with dims.")
+        return needed if len(theirs) <= len(needed) else wanted.dims
 
     def _with_one_age(self, values: xr.DataArray, dim: str) -> xr.DataArray:
         """A model of a stock with one age has no index for it."""

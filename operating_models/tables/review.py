@@ -70,8 +70,7 @@ def empty_years(years: Sequence[int]) -> str:
     """The warning for a stock that lacks a line."""
     return (
         f"The stock has no run in {', '.join(map(str, years[:3]))} and so on, and a projection has none in those years "
-        "either. Means are over all years, and the empty ones count as overfished and below any limit, so the risks "
-        "are overstated: judge them from the years that have a run."
+        "either. Risks and mean SSB are those of the runs; mean yield and its variability count the empty years too."
     )
 
 

@@ -7,7 +7,7 @@ import pytest
 import mse
 from mse_base.errors import InputError
 from tests.operating_models.real_tables import CATCH, RECRUITS, SPAWNERS, fit_file, salmon, table, warned
-from tests.support import command, course, toml
+from tests.support import command, course, project, toml
 
 ODD = pd.Index(range(1989, 2021, 2), name="year")
 PINKS = table(spawners=SPAWNERS, recruits=RECRUITS, catch=CATCH).set_axis(ODD)
@@ -70,6 +70,18 @@ def test_empty_years_leave_the_loop_finite(pinks, management):
     found = course(pinks[0], [RATE, {"type": "escapement_goal", "goal_smsy": 1}], management)
     assert all(np.isfinite(values).all() for values in found.values())
     assert not found["yield"][..., ::2].any() and found["yield"][0, :, 1::2].all()
+
+
+def test_empty_years_are_no_risk_and_no_comfort(pinks):
+    rules = [{"type": "constant_f", "harvest_rate": x} for x in (0.1, 0.62)]
+    result = project(pinks[0], rules, options={"productivity": 0.7}, years=20)
+    ssb, points = result.trajectories["ssb"][:, 0, 1::2], {name: x[0] for name, x in result.reference_points.items()}
+    held = np.column_stack([ssb[:, 0], ssb.repeat(2, axis=1)[:, :-1]])
+    expected = {"risk3": [0, 1], "p_green": [1, 0], "p_decline": [0, 1], "mean_ssb": held.mean(axis=1)}
+    expected |= {"risk1": (held < 0.5 * points["ssbmsy"]).mean(axis=1), "p_quasi_extinction": [0, 0]}
+    for name, values in expected.items():
+        np.testing.assert_allclose(result.metrics[name][:, 0], values, rtol=1e-5, err_msg=name)
+    assert not result.yearly["mean_ssb"][:, ::2].any() and not result.trajectories["ssb"][..., ::2].any()
 
 
 def test_lines_that_the_population_model_would_invent(tmp_path):

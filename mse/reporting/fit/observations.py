@@ -7,8 +7,9 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from mse.reporting.fit.sections import Panel, Section, dots, panel, ribbon, stems
+from mse.reporting.fit.sections import Panel, Section, panel
 from mse.reporting.palette import BLUE, GREY, VERMILION
+from mse.reporting.plots.marks import dots, ribbon, stems
 from mse.reporting.study import spread
 from operating_models.family import has_part, part
 from operating_models.posterior import Posterior

@@ -11,10 +11,12 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from mse.reporting.fit.observations import data_sections, likelihood_sections
-from mse.reporting.fit.sections import Section, dots, panel, ribbon
+from mse.reporting.fit.sections import Section, panel
 from mse.reporting.page.rendering import render
 from mse.reporting.palette import BLUE, GREY, INK, RULE_COLOURS, VERMILION
 from mse.reporting.plots.image_files import house_style
+from mse.reporting.plots.marks import ribbon
+from mse.reporting.plots.recruitment import stock_recruit
 from mse.reporting.study import spread
 from mse.reporting.wording import count
 from mse.scenario.metrics import REFERENCE_POINTS, STOCK
@@ -130,13 +132,11 @@ def _stock_recruit(model: OperatingModel) -> Section:
     if (fitted := model.stock_recruit()) is None or not len(fitted[0]):
         text = "This file pairs no fitted spawners with their recruits, so there is no curve to set against them."
         return Section("recruitment", "Stock and recruits", text)
-    spawners, recruits = (np.median(values, axis=1) for values in fitted[:2])
-    grid = np.linspace(0, 1.1 * spawners.max(), 60)
 
     def draw(ax: Axes) -> None:
-        ribbon(ax, grid, fitted[2](grid[:, None]))
-        dots(ax, spawners, recruits)
-        ax.set(xlim=(0, grid[-1]), ylim=(0, None))
+        stock_recruit(ax, model)
+        if len(ax.get_legend_handles_labels()[1]) > 1:
+            ax.legend(frameon=False, fontsize=6.5)
 
     units = model.units if model.brood_span else "the model's numbers"
     chart = panel("Recruits against spawners", f"Spawning stock ({model.units})", f"Recruits ({units})", draw)

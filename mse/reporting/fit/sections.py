@@ -5,13 +5,9 @@ from base64 import b64encode
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
-
-from mse.reporting.palette import BLUE, GREY, INK
-from mse_base.blocks import Array
 
 
 class Panel(NamedTuple):
@@ -52,24 +48,3 @@ def panel(title: str, x: str, y: str, draw: Callable[[Axes], Any]) -> Panel:
     ax.spines[["top", "right"]].set_visible(False)
     figure.savefig(image := io.BytesIO(), format="svg", metadata={"Date": None})
     return Panel(title, f"data:image/svg+xml;base64,{b64encode(image.getvalue()).decode()}")
-
-
-def ribbon(ax: Axes, x: Any, draws: Array) -> Array:
-    """The median of draws[x, draw], within its 50% and 90% bands. Gives the five quantiles."""
-    bands = np.quantile(draws, [0.05, 0.25, 0.5, 0.75, 0.95], axis=-1)
-    if len(x) == 1:
-        ax.vlines(x, bands[0], bands[4], color=BLUE)
-    ax.fill_between(x, bands[0], bands[4], color=BLUE, alpha=0.15, lw=0)
-    ax.fill_between(x, bands[1], bands[3], color=BLUE, alpha=0.28, lw=0)
-    ax.plot(x, bands[2], color=BLUE, marker="o" if len(x) == 1 else "")
-    return bands
-
-
-def dots(ax: Axes, x: Any, y: Any) -> None:
-    ax.plot(x, y, "o", ms=3, color=INK)
-
-
-def stems(ax: Axes, x: Any, y: Any) -> None:
-    ax.axhline(0, color=GREY, lw=0.8)
-    ax.vlines(x, 0, y, color=BLUE, lw=1)
-    dots(ax, x, y)

@@ -16,6 +16,7 @@ from mse.reporting.page.data import PageData
 from mse.reporting.page.rendering import render
 from mse.reporting.palette import RULE_COLOURS
 from mse.reporting.study import Study, View
+from mse.reporting.tables.fleets import page_tables
 from mse.scenario.metrics import METRICS
 from mse.scenario.settings import ModelEntry
 
@@ -32,6 +33,7 @@ def report_page(study: Study, found: list[Answer], notes: list[str]) -> str:
         study=study,
         wording=wording,
         answers=[(answer, _summary(study, answer.view)) for answer in found],
+        fleets=page_tables(study),
         caveats=caveats[:_MOST_CAVEATS],
         notes=[*notes, *data.notes()]
         + [f"The page shows {_MOST_CAVEATS} of {len(caveats):,} caveats."] * (len(caveats) > _MOST_CAVEATS),

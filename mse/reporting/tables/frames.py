@@ -70,7 +70,7 @@ def kobe_matrices(yearly: xr.Dataset) -> dict[str, np.ndarray]:
 
 def kobe_table(study: Study) -> tuple[pd.DataFrame, list[str]]:
     """A row for each view, listed rule and year; the views that get an answer come first."""
-    views = [*study.leads, *(view for view in study.views if view not in study.leads)]
+    views = study.leads_first
     kept = views[: max(MOST_MATRIX_ROWS // (len(study.listed) * study.run.years), 1)]
     notes = []
     if len(kept) < len(views):
@@ -81,8 +81,12 @@ def kobe_table(study: Study) -> tuple[pd.DataFrame, list[str]]:
 def _kobe_rows(view: View, yearly: xr.Dataset) -> pd.DataFrame:
     index = pd.MultiIndex.from_product([yearly.rule.values, yearly.year.values], names=["rule", "year"])
     rows = pd.DataFrame({name: x.ravel() for name, x in kobe_matrices(yearly).items()}, index).reset_index()
+    return pd.DataFrame(view_names(view), rows.index).join(rows).assign(caveats=view.caveats, f_means=view.f_means)
+
+
+def view_names(view: View) -> dict[str, str]:
     names = {"scenario": WEIGHTED, "set": "weighted"} if view.weighted else {"scenario": view.label, "set": view.set}
-    return pd.DataFrame(names | {"pool": view.pool}, rows.index).join(rows).assign(caveats=view.caveats)
+    return names | {"pool": view.pool}
 
 
 def _as_text(value: Any) -> Any:

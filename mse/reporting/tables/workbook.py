@@ -17,8 +17,9 @@ from mse.reporting.answer import Answer
 from mse.reporting.glossary import glossary
 from mse.reporting.palette import SHADES
 from mse.reporting.study import Study, spread
+from mse.reporting.tables.fleets import by_fleet
 from mse.reporting.tables.frames import kobe_matrices
-from mse.scenario.metrics import METRICS
+from mse.scenario.metrics import FLEETS, METRICS
 
 MOST_ROWS = 600
 _MOST_YEARS = 60
@@ -31,7 +32,8 @@ class Number(NamedTuple):
 
 
 def workbook_notes(study: Study) -> list[str]:
-    if len(study.listed) * max(len(study.views) * len(study.periods), 3 * len(study.leads)) <= MOST_ROWS:
+    fleets = study.results["fleets"].sizes["fleet"] if "fleets" in study.results else 1
+    if len(study.listed) * max(len(study.views) * len(study.periods) * fleets, 3 * len(study.leads)) <= MOST_ROWS:
         return []
     return [f"Each sheet of tables.xlsx stops at {MOST_ROWS} rows; the CSV files hold more."]
 
@@ -48,6 +50,7 @@ def write_workbook(study: Study, found: list[Answer], notes: list[str], path: Pa
     _decisions(book, study)
     _risks(book, study)
     _matrices(book, study)
+    _fleets(book, study)
     caveats = [["Caveat", text] for text in study.attr("warnings")] or [["Caveat", "The run raised none."]]
     caveats += [["Left out", text] for text in notes] + [["Data", text] for text in study.attr("credits")]
     _sheet(book, "Caveats", ["Kind", "What to know"], caveats, [12, 130], wrap=True)
@@ -163,3 +166,21 @@ def _matrices(book: Any, study: Study) -> None:
             font = Font(color="FFFFFF" if least >= 80 else "000000")
             rule = CellIsRule("greaterThanOrEqual", [str((least - 0.5) / 100)], True, font, fill=_fill(colour))
             sheet.conditional_formatting.add(cells, rule)
+
+
+def _fleets(book: Any, study: Study) -> None:
+    found = list(by_fleet(study, study.leads_first))
+
+    def rows() -> Iterable[list[Any]]:
+        for period in study.periods:
+            for view, own in found:
+                for place, row in own.sel(period=period).to_dataframe(["rule", "fleet"]).to_dict("index").items():
+                    amounts = [_number("mean_yield", row[name], row[f"{name}_se"]) for name in FLEETS]
+                    errors = [Number(row[f"{name}_se"], x.format) for name, x in zip(FLEETS, amounts, strict=True)]
+                    yield [view.title, *place, period, view.units, *chain(*zip(amounts, errors, strict=True))]
+
+    if found:
+        amounts = (text for variable in FLEETS.values() for text in (variable.long_name, "± standard error"))
+        _sheet(
+            book, "Fleets", ["Models", "Rule", "Fleet", "Period", "Units", *amounts], rows(), [40, 32, 20, 10, 10, 15]
+        )

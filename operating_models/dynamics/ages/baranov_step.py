@@ -1,7 +1,4 @@
-"""The year of a stock whose schedules differ by draw, and whose catch competes with other deaths.
-
-Those are natural deaths in a general model, and dead releases in a catch-and-release fishery.
-"""
+"""The year of a catch-and-release fishery, whose catch competes with dead releases. Natural deaths follow both."""
 
 from mse_base.jit import compiled, inline
 from mse_base.lanes import Lanes, Rows, Scalars, fma, maximum, minimum, spread
@@ -13,11 +10,9 @@ from operating_models.dynamics.ages.layout import (
     FECUNDITY_ROW,
     LANDED_ROW,
     M_ADDED,
-    M_COMPETES,
     M_FACTOR,
     MOST_F,
     NATURAL_ROW,
-    PLUS_GROUP,
     RELEASE_F,
     RELEASED_ROW,
     SELECTIVITY_ROW,
@@ -59,11 +54,6 @@ def census(state: Rows, noise: Rows, shared: Scalars, year: int) -> None:
 
 
 @inline
-def _competing(own: Rows, shared: Scalars) -> Lanes:
-    return fma(_natural(own, shared), shared[M_COMPETES], own[RELEASED_ROW])
-
-
-@inline
 def _above_releases(f: Lanes, shared: Scalars) -> Lanes:
     """Dead releases happen whatever is kept, so only the F above theirs is the manager's to set."""
     return maximum(f - shared[RELEASE_F], 0.0)
@@ -79,7 +69,7 @@ def exploitation(state: Rows, surveyed: Rows, shared: Scalars, max_f: float) -> 
     f, catch = minimum(_above_releases(state[ORDER], shared), _most_f(max_f, shared)), spread(0.0)
     for age in range(int(shared[AGES])):
         own = _age(numbers_in(state, shared), shared, age)
-        share = caught(own[SELECTIVITY_ROW] * f, _competing(own, shared))
+        share = caught(own[SELECTIVITY_ROW] * f, own[RELEASED_ROW])
         catch = fma(numbers_in(surveyed, shared)[age] * own[LANDED_ROW], share, catch)
     state[CATCH] = catch / (surveyed[ABUNDANCE] + TINY)
 
@@ -91,19 +81,12 @@ def harvest(state: Rows, noise: Rows, shared: Scalars, year: int, is_quota: bool
     for age in range(ages):
         own, fished = _age(numbers, shared, age), classes + age * CLASS_ROWS
         fished[BIOMASS] = numbers[age] * own[LANDED_ROW]
-        fished[DEATHS], fished[SELECTIVITY] = _competing(own, shared), own[SELECTIVITY_ROW]
+        fished[DEATHS], fished[SELECTIVITY] = own[RELEASED_ROW], own[SELECTIVITY_ROW]
 
     order = state[ORDER] if is_quota else _above_releases(state[ORDER], shared)
     f, step, state[CATCH] = take_baranov(order, is_quota, _most_f(max_f, shared), classes, ages)
     state[F] = f + shared[RELEASE_F]
 
-    oldest = spread(0.0)
-    for age in range(ages - 1, -1, -1):
+    for age in range(ages - 2, -1, -1):
         survivors = numbers[age] * survival(classes + age * CLASS_ROWS, step)
-        if not shared[M_COMPETES]:
-            survivors *= decay(_natural(_age(numbers, shared, age), shared))[0]
-        if age == ages - 1:
-            oldest = survivors
-        else:
-            numbers[age + 1] = survivors
-    numbers[ages - 1] = fma(oldest, shared[PLUS_GROUP], numbers[ages - 1])
+        numbers[age + 1] = survivors * decay(_natural(_age(numbers, shared, age), shared))[0]

@@ -7,7 +7,7 @@ from operating_models.dynamics.layout import COMMON_ROWS
 ALPHA, B, PAST = range(COMMON_ROWS, COMMON_ROWS + 3)
 
 # Shared numbers of both steps. RECRUIT is 0 in a year whose recruits are given.
-AGES, LAG, RICKER, PLUS_GROUP, RECRUIT = range(HEADER := 5)
+AGES, LAG, RICKER, RECRUIT = range(HEADER := 4)
 
 # The pulse step's further shared numbers. From BY_AGE come AGE_SIZE for each age; after those, for each power
 # of F, the number of ages that need it and each age's coefficient.
@@ -17,5 +17,5 @@ FECUNDITY, WEIGHT, EXPLOITABLE, SELECTIVITY, TERMS, SURVIVAL = range(6)
 AGE_SIZE = SURVIVAL + MAX_DEGREE + 1
 
 # The Baranov step's further shared numbers, and its rows for each age.
-M_FACTOR, M_ADDED, M_COMPETES, RELEASE_F, MOST_F = range(HEADER, HEADER + 5)
+M_FACTOR, M_ADDED, RELEASE_F, MOST_F = range(HEADER, HEADER + 4)
 FECUNDITY_ROW, LANDED_ROW, EXPLOITABLE_ROW, SELECTIVITY_ROW, NATURAL_ROW, RELEASED_ROW = range(AGE_ROWS := 6)

@@ -1,4 +1,4 @@
-"""An age-structured operating model, less where its numbers come from."""
+"""A stock with no plus group that is fished before natural deaths, less where its numbers come from."""
 
 from abc import abstractmethod
 from collections.abc import Sequence
@@ -20,17 +20,12 @@ class AgeModel(OperatingModel):
     schedules: Schedules
     numbers: Array
     """[age, draw] at the start of the first projected year."""
-    recruits_given: bool
-    """Whether `numbers` holds that year's recruits too."""
     lag: int
     ricker: bool
     median_ln_alpha: Array
     b: Array
-    plus_group: bool = False
-    m_competes: bool = True
-    """Whether natural deaths compete with the catch, as in Baranov's equation, or follow it."""
     is_pulse: bool = False
-    """Whether the faster pulse step applies: shared schedules, no plus group, nothing competing with the catch."""
+    """Whether the faster pulse step applies: shared schedules, and nothing competing with the catch."""
 
     @abstractmethod
     def deviations(self, draws: Indices, streams: Streams, years: int) -> Array:
@@ -67,7 +62,7 @@ class AgeModel(OperatingModel):
         timeline = self.timeline(years)
         deviations = self.deviations(draws, streams, years)
         multiplier = np.exp(self.rescaled(deviations, timeline.error_scale, lambda k: self.ln_mean(draws, k)))
-        shared = self.shared(timeline.mortality, max_f, given=int(self.recruits_given))
+        shared = self.shared(timeline.mortality, max_f, given=0)
         start = self.state(draws, self.numbers[:, draws], self.history.ssb[:, draws])
         return Futures(start, (multiplier * timeline.recruitment(streams))[:, None], shared)
 
@@ -86,10 +81,10 @@ class AgeModel(OperatingModel):
         tables = {
             change: pulse_table(self.schedules, change, max_f)
             if self.is_pulse
-            else np.array([*change, self.m_competes, self.f_range[0], most_f])
+            else np.array([*change, self.f_range[0], most_f])
             for change in set(mortality)
         }
-        header = [len(self.numbers), self.lag, self.ricker, self.plus_group, 1]
+        header = [len(self.numbers), self.lag, self.ricker, 1]
         shared = np.array([np.concatenate([header, tables[change]]) for change in mortality])
         shared[:given, layout.RECRUIT] = 0
         return shared
@@ -105,9 +100,7 @@ class AgeModel(OperatingModel):
         fishing, released = by_age.selectivity[:, draws] * (f - release_f) * angled, by_age.released[:, draws] * angled
         deaths = natural + released + fishing
         alive = np.exp(deaths - np.cumsum(deaths, axis=0))
-        if self.plus_group:
-            alive[-1] /= -np.expm1(-deaths[-1] - 1e-12)
-        caught = baranov_share(fishing, deaths if self.m_competes else released + fishing)
+        caught = baranov_share(fishing, released + fishing)
         return over_ages(alive * by_age.fecundity[:, draws]), over_ages(alive * caught * by_age.landed[:, draws])
 
     def msy_points(self, draws: Indices, shift: Array, mortality: Mortality) -> dict[str, Array]:

@@ -42,6 +42,8 @@ class SalmonModel(OperatingModel):
     age_weights: Array
     """[age, draw]: the Dirichlet weights of a brood's shares by age."""
 
+    f_means = "rate -ln(1 - harvested share of the run)"
+
     def __init__(self, posterior: Posterior, options: Any) -> None:
         super().__init__(posterior, options)
         self.fitted = posterior.values("recruits_at_age", "brood_year", "age")
@@ -69,6 +71,12 @@ class SalmonModel(OperatingModel):
     def expected(self, draws: Indices, max_f: float) -> tuple[Array, Array]:
         """A harvest rate on the run needs neither."""
         return np.zeros((1, len(draws))), np.zeros(1)
+
+    def has_run(self, years: int) -> np.ndarray:
+        lines: Any = self.history.ssb[-self.brood_span :].any(axis=1)
+        return (
+            np.resize(lines, years) if len(self.ages) == 1 and len(lines) == self.brood_span else np.ones(years, bool)
+        )
 
     def curve(self, spawners: Array, draws: Indices) -> Array:
         return recruitment(spawners, self.median_ln_alpha[draws], self.b[draws], self.ricker)

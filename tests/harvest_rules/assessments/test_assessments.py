@@ -154,7 +154,7 @@ def test_the_biomass_filter_is_centred_on_a_survey_whose_mean_is_right():
 
 
 def test_spawners_and_recruits_are_miscounted_apart(tmp_path):
-    """On the mean basis, the refit adds half its residual variance: the recruits' count's, and some of the spawners'."""
+    """On the mean basis, the refit adds half its residual variance: the recruit count's, and some of the spawners'."""
     stock = ricker_stock(tmp_path / "p.nc", 1e-6)
     rule = own_rule(tmp_path, "return 0.4 + 1e-9 * seen.fmsy", returns="f", compiled=False, interval=299)
     management = VARIED | {"assessment": "ricker", "brood_table_sd": 0.2}

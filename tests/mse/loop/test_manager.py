@@ -49,7 +49,7 @@ def test_forty_ten_takes_its_target_above_the_trigger(model, control):
 
 
 def baranov(numbers, by_age, f, draws):
-    m, v, w = (x[:, draws] for x in (by_age.natural, by_age.selectivity, by_age.landed))
+    m, v, w = (x[:, draws] for x in (by_age.natural, by_age.selectivity[0], by_age.weight + 0 * by_age.natural))
     z = m + v * f
     return (numbers * w * v * f / z * -np.expm1(-z)).sum(axis=0), numbers * np.exp(-z)
 
@@ -104,9 +104,7 @@ def test_the_first_forecast_by_hand():
             f *= catch / baranov(numbers, by_age, f, used)[0]
         left = baranov(numbers, by_age, f, used)[1]
         numbers = np.vstack([alpha * spawners / (1 + stock.b[used] * spawners), left[:-2], left[-2] + left[-1]])
-    np.testing.assert_allclose(
-        result.trajectories["estimate"][0, :, 0], (numbers * by_age.fecundity[:, used]).sum(0), rtol=1e-6
-    )
+    np.testing.assert_allclose(result.trajectories["estimate"][0, :, 0], (numbers * by_age.fecundity).sum(0), rtol=1e-6)
     np.testing.assert_allclose(
         result.trajectories["advice"][0, :, 1], baranov(numbers, by_age, 0.15, used)[0], rtol=1e-6
     )

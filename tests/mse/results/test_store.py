@@ -128,14 +128,15 @@ def test_a_newer_format_is_named(tmp_path):
         mse.open_results(tmp_path)
 
 
-def test_files_of_format_1_still_open(tmp_path):
-    """Written once, by release 0.1.0, and never again. Every later release must read them whole."""
-    shutil.unpack_archive(ROOT / "tests/stored/format_1.zip", tmp_path)
+@pytest.mark.parametrize(("version", "models"), [(1, 5), (2, 3)])
+def test_stored_files_still_open(tmp_path, version, models):
+    """Written once, by releases 0.1.0 and 0.2.0, and never again. Every later release must read them whole."""
+    shutil.unpack_archive(ROOT / f"tests/stored/format_{version}.zip", tmp_path)
     stored = mse.open_results(tmp_path / "results")
     again = mse.run(tmp_path / "scenario.toml")
-    assert again["metrics"].sizes["scenario"] == 5  # a posterior of each family
+    assert again["metrics"].sizes["scenario"] == models  # a posterior of each family, and then of each new layout
     assert set(stored.groups) >= {"/trajectories", "/yearly", "/metrics", "/reference_points", "/shortlist/fans"}
-    for node in ("trajectories", "yearly", "metrics", "reference_points"):
+    for node in ("trajectories", "yearly", "metrics", "reference_points", *["fleets"] * (version > 1)):
         for name, values in stored[node].data_vars.items():
             assert (values.dims, values.shape) == (again[node][name].dims, again[node][name].shape)
     means = stored["trajectories"]["yield"].mean(["draw", "year"])

@@ -22,6 +22,12 @@ VALUES = {
     **{"unreported_catch": 0.2, "status": "shifted", "process_error": False, "block_length": 3},
     **{"recruitment_future": "resample", "recruitment_sd": 0.8, "recruitment_autocorrelation": 0.5},
     **{"retention_age": 6, "retention_spread": 1, "covariate_future": "mean", "productivity_future": "hold"},
+    **{
+        "allocation": 0.3,
+        "quota_binds": "dead_catch",
+        "schedules_future": "mean",
+        "implementation_autocorrelation": 0.5,
+    },
 }
 SIZED = {"suspend_below_ssb": 0.8, "floor": 0.3, "ceiling": 0.02, "initial_advice": 0.03}
 # These only say which model is meant, or cap what no case here reaches.

@@ -97,7 +97,10 @@ def test_other_layouts_give_the_same_posterior(bring, cod):
         (('{ name = "tau_R", spread = "precision" }', '"tau_R"'), "an sd, a variance or a precision"),
         (("steepness =", "stepness ="), "Did you mean 'steepness'"),
         (('"sel"', '"sell"'), "Did you mean 'sel'"),
-        (('selectivity = "sel"', ""), "selectivity: the fishery's selectivity at age. Monitor it, or map it"),
+        (
+            ('selectivity = "sel"', ""),
+            "selectivity: the fishery's selectivity at age, dead discards included. Monitor it, or map it",
+        ),
         (("N[7,]", "N[8,]"), "index 8 is not among 1 to 7"),
         (("N[7,]", "N"), "it has 2 indices"),
         (("0.6, 1.3, ", "1.3, "), "6 values along age"),

@@ -1,0 +1,129 @@
+"""From an FLStock or a SAM fit to a posterior."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from mse_base.blocks import Array
+from mse_base.errors import InputError
+from mse_base.limits import check_limit
+from operating_models.age_structured.assessed import KNOWN_START, Assessed, Request
+from operating_models.age_structured.ices.recruits import fit_recruits
+from operating_models.age_structured.ices.schedules import schedules
+from operating_models.age_structured.ices.stock import AtAge
+from operating_models.age_structured.options import CURVES, Options
+
+_DEFAULT_YEARS = 10
+
+
+def convert(whole: AtAge, request: Request) -> Assessed:
+    stock = _fitted_years(whole, request)
+    options, years = _options(stock, request), stock.years
+    if options.uncertainty == "none":
+        stock = replace(stock, tables={key: np.median(x, axis=0, keepdims=True) for key, x in stock.tables.items()})
+        stock = replace(stock, landings=stock.landings if stock.landings is None else stock.landings.mean(0)[None])
+    iterations = max(map(len, stock.tables.values()))
+    size = 1 if options.uncertainty == "none" else iterations * -(-request.draws // iterations)
+    check_limit("draw-years in one rule's trajectories", size * len(years) * len(stock.ages) / 5, request.file)
+
+    numbers, f = stock.tables["numbers"], stock.tables["f"]
+    ssb, fbar = stock.ssb(numbers, f), stock.fbar(f)
+    curves, fits, notes = fit_recruits(stock, ssb, options, size, request)
+    now = stock.sample(int(years[-1]), size, request.rng) if stock.sample and size > 1 else None
+    source = "the last year's covariance" if now else f"{iterations} iterations" if iterations > 1 else "the best fit"
+    start, fished = now or (numbers[:, -1], f[:, -1])
+    if now:
+        numbers, ssb, fbar = (np.repeat(x, size, axis=0) for x in (numbers, ssb, fbar))
+        numbers[:, -1], ssb[:, -1], fbar[:, -1] = start, stock.ssb(start, fished, -1), stock.fbar(fished)
+
+    tables = schedules(stock, options, request) | {
+        "numbers_history": (("year", "age"), numbers),
+        "numbers": (("age",), _survivors(start, fished + stock.tables["natural_mortality"][:, -1], options)),
+        "ssb": (("year",), ssb),
+        "recruits": (("year",), numbers[..., 0]),
+        "f": (("year",), fbar),
+    }
+    if stock.landings is not None and np.isfinite(stock.landings).all():
+        tables["catch"] = (("year",), stock.landings)
+    draws: dict[str, Any] = {name: ("draw", values) for name, values in curves.items()}
+    constant = {}
+    for name, (dims, values) in tables.items():
+        if len(values) > 1 or name in ("numbers", "ssb", "f"):
+            draws[name] = (("draw", *dims), values[np.arange(size) % len(values)])
+        else:
+            constant[name] = (dims, values[0])
+    coords = {"year": years, "age": stock.ages}
+    drawn = f"{source}, and resamples of the stock-recruit pairs" if size > 1 else "the best fit alone"
+    warnings = [f"Draws come from {drawn}. {_fixed(options)}", *stock.warnings, *notes]
+    warnings += [KNOWN_START] * (not now and iterations == 1)
+    later = whole.years[_known(whole) & (whole.years > years[-1])]
+    if later.size and request.options.last_year is None:
+        warnings.append(
+            f"The file has no catch after {years[-1]}, so its later numbers are unused. last_year can change that."
+        )
+    groups = {"recruitment_fits": fits}
+    return Assessed(
+        options,
+        xr.Dataset(draws, coords),
+        xr.Dataset(constant, coords),
+        str(stock.path),
+        warnings,
+        groups,
+        {"draws_from": drawn},
+    )
+
+
+def _known(stock: AtAge) -> Any:
+    """The years with numbers, F, M and an SSB."""
+    numbers, f = stock.tables["numbers"], stock.tables["f"]
+    whole = np.isfinite(numbers + f + stock.tables["natural_mortality"]).all(axis=(0, 2))
+    return whole & (stock.ssb(numbers, f) > 0).all(axis=0)
+
+
+def _fitted_years(stock: AtAge, request: Request) -> AtAge:
+    """The last usable year, and the unbroken run of years before it."""
+    known = _known(stock)
+    if known.sum() < 2 or len(stock.ages) < 2:
+        raise InputError(
+            f"{stock.path}: it has no run of years in which numbers, F, M, weight, maturity and the shares of deaths "
+            "before spawning are known at every age. Fill them in, and save it again."
+        )
+    caught = stock.years[known & stock.has_catch] if (known & stock.has_catch).any() else stock.years[known]
+    usual: Any = stock.last_year if stock.last_year in stock.years[known] else caught[-1]
+    last = int(usual) if request.options.last_year is None else request.last_year(stock.years[known].tolist())
+    gaps = stock.years[~known & (stock.years < last)]
+    kept = (stock.years <= last) & (stock.years > gaps.max(initial=0))
+    tables = {name: values[:, kept] for name, values in stock.tables.items()}
+    for name, values in tables.items():
+        is_share = name in ("maturity", "f_before_spawning", "m_before_spawning")
+        if (bad := (values < 0) | np.isinf(values) | (is_share & (values > 1 + 1e-9))).any():
+            _, year, age = np.argwhere(bad)[0]
+            place = f"{values[bad][0]:g} in {stock.years[kept][year]} at age {stock.ages[age]}"
+            raise InputError(
+                f"{stock.path}: its {name.replace('_', ' ')} is {place}, which is impossible. Mend it in R."
+            )
+    landings = stock.landings if stock.landings is None else stock.landings[:, kept]
+    return replace(stock, years=stock.years[kept], tables=tables, has_catch=stock.has_catch[kept], landings=landings)
+
+
+def _options(stock: AtAge, request: Request) -> Options:
+    last = int(stock.years[stock.has_catch].max(initial=0) or stock.years[-1])
+    recent = [max(last - _DEFAULT_YEARS + 1, int(stock.years[0])), last]
+    facts = {"year": int(stock.years[-1]) + 1, "age_min": int(stock.ages[0]), "f_basis": "mean", "f_ages": stock.f_ages}
+    facts |= {"sexes": 1, "fleets": [], "catch_equation": "baranov", "first_recruits": "simulated"}
+    facts |= {"bias_corrected": False, "spawning_time": 0}
+    defaults = {"stock": stock.name, "units": stock.units, "plus_group": stock.plus_group, "recruitment": list(CURVES)}
+    return request.settled(facts, defaults | {"biology_years": recent, "selectivity_years": recent})
+
+
+def _survivors(numbers: Array, deaths: Array, options: Options) -> Array:
+    """At the start of the next year, before its recruits."""
+    left = numbers * np.exp(-deaths)
+    return np.column_stack([0 * left[:, 0], left[:, :-2], left[:, -2] + left[:, -1] * options.plus_group])
+
+
+def _fixed(options: Options) -> str:
+    biology, selectivity = ("-".join(map(str, x or ())) for x in (options.biology_years, options.selectivity_years))
+    return f"These stay fixed as assessed: M, maturity and weights of {biology}, and selectivity of {selectivity}."

@@ -1,0 +1,1 @@
+"""Reading the output folder of Stock Synthesis 3.30."""
