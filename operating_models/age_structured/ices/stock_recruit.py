@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse_base.blocks import Array
+from mse_base.blocks import Array, Indices
 from operating_models.age_structured.options import CURVES, Curve
 from operating_models.age_structured.recruitment import median_recruits
 
@@ -36,7 +36,7 @@ def _beverton_holt(ssb: Array, recruits: Array) -> Array:
 
     ratios, relative, every = np.log(recruits / ssb), ssb / ssb.mean(axis=1, keepdims=True), np.arange(len(ssb))
 
-    def variance(ln_b: Array, which: Array) -> Array:
+    def variance(ln_b: Array, which: Indices) -> Array:
         return (ratios[which] + np.log1p(np.exp(ln_b)[:, None] * relative[which])).var(axis=1)
 
     grid = np.linspace(-_FLATTEST, _FLATTEST, 41)

@@ -159,7 +159,7 @@ class BestFit:
                 variables["fecundity_history"][1][0, 0, 0] *= before / (recruits + 1e-300)
         return self.dataset(variables).assign_coords(year=years)
 
-    def _fishing_in(self, year: int, discarding: Array) -> Fishing:
+    def _fishing_in(self, year: int, discarding: Any) -> Fishing:
         plain = self.at_age.without_discards(year)
         if not discarding.any():
             return plain

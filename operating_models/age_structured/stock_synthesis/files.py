@@ -123,7 +123,7 @@ class TextFile:
         raise title.error(f"{name} has no header that starts with {header_words[0]}")
 
     def rows_after(self, header: Line) -> list[Line]:
-        rows = []
+        rows: list[Line] = []
         while (row := self[header.number + len(rows)]).words and not row.words[0].startswith("#"):
             rows.append(row)
         if not rows or row.number > len(self):
