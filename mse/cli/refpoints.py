@@ -54,7 +54,8 @@ def refpoints(
     attrs = points.attrs
     say(f"{attrs['stock']}: {draws:,} futures of {attrs['years']} years at {points.sizes['f']} values of F.")
     say(f"F is the {attrs['f_means']}. Landings and SSB are in {attrs['units']}.\n")
-    show(reporting.table(points).dropna(how="all", subset=["simulated", "deterministic"]))
+    table = reporting.table(points).dropna(how="all", subset=["simulated", "deterministic"])
+    show(table.assign(**{"standard error": [float(f"{x:.2g}") for x in table["standard error"]]}))
     say("Deterministic points are the posterior's medians, without noise or advice error.")
     if blim is None:
         say("Give --blim for F05 and the capped advice.")

@@ -91,6 +91,6 @@ def write_files(points: xr.Dataset, model: OperatingModel, folder: Path) -> None
             elif not stock_recruit(ax, model):
                 continue
             ax.set_title(points.attrs["stock"], loc="left")
-            ax.legend(frameon=False, fontsize=9)
+            ax.legend(edgecolor="none", framealpha=0.95, fontsize=9)
             sns.despine(ax=ax)
             figure.savefig(folder / f"{name}.png")

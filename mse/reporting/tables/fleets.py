@@ -52,6 +52,6 @@ def page_tables(study: Study) -> list[dict[str, Any]]:
                 for name in FLEETS
                 for value, error in zip(whole[name].values[i], whole[f"{name}_se"].values[i], strict=True)
             ]
-            totals = [wording.cell(study, view, rule, name) for name in ("mean_yield", study.risk)]
+            totals = [wording.cell(study, view, rule, *x) for x in (["mean_yield"], [study.risk, study.risk_period])]
             table["rows"].append((view.name, study.name(rule), study.passes[view.place, rule], totals + amounts))
     return list(tables.values())
