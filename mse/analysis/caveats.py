@@ -30,7 +30,7 @@ def _assessment_biases(scenario: Scenario, metrics: xr.Dataset) -> list[str]:
 def _set_by_the_start(scenario: Scenario, results: xr.DataTree) -> list[str]:
     """Metrics that are settled in the years before any rule's advice can move the stock."""
     run, found = scenario.run, []
-    judged = dict.fromkeys([("risk3", "all"), *((x.metric, x.period) for x in run.performance.objectives)])
+    judged = dict.fromkeys([run.performance.main_risk, *((x.metric, x.period) for x in run.performance.objectives)])
     rules = np.unique(np.linspace(0, len(scenario.rules) - 1, _MOST_RULES).astype(int))
     for pool, members in list(pools(results).items())[:_MOST_POOLS]:
         case, yearly = scenario.cases[members[0]], pooled_yearly(results, pool, rules)
@@ -93,6 +93,9 @@ def run_caveats(scenario: Scenario, results: xr.DataTree) -> list[str]:
     wild = (metrics.mean_yield_se > 10 / np.sqrt(draws) * metrics.mean_yield).any("rule").to_numpy()
     for name in dict.fromkeys(case.name for case, own in zip(scenario.cases, wild, strict=True) if own):
         caveats.append(f"{name}: a few extreme draws dominate mean yield under some rules. Go by the probabilities.")
+    wild = (metrics.yield_msy_se > 3 / np.sqrt(draws) * metrics.yield_msy).any("rule").to_numpy()
+    if names := dict.fromkeys(case.name for case, own in zip(scenario.cases, wild, strict=True) if own):
+        caveats.append(f"{', '.join(names)}: draws with almost no MSY dominate yield_msy. Go by mean_yield.")
     caveats += _assessment_biases(scenario, metrics) + _set_by_the_start(scenario, results)
     if draws < FEW_DRAWS:
         caveats.append(

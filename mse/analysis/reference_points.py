@@ -32,7 +32,8 @@ POINTS = {
     "f_advice": "Fmsy, capped for risk",
     "f_advice_upper": "The upper end of its range, capped",
 }
-_MAX_F, _GRID, _PILOT_DRAWS, _GROUPS, _MOST_DRIFT = 5.0, 31, 160, 10, 0.03
+_MAX_F, _GRID, _PILOT_DRAWS, _GROUPS, _MOST_DRIFT = 5.0, 31, 160, 10, 0.01
+_FEWEST_IN_RANGE = 4
 
 
 class Request(Settings):
@@ -106,7 +107,7 @@ def simulated_world(model: OperatingModel, asked: Request) -> World:
 
 
 def _grid(world: World, asked: Request) -> Array:
-    """Evenly spaced to past all that a small pilot run finds without the trigger; then more widely, for F(p.05)."""
+    """Fine to past the range of Fmsy that a small pilot run finds; then on to F05, and on to F(p.05)."""
     model, pilot = world.model, replace(world, run=world.run.model_copy(update={"draws": _PILOT_DRAWS}))
     some, (least, most) = model.every[:_PILOT_DRAWS], model.f_range
     most = float(np.median(model.reported_f(np.full(len(some), min(0.6 * _MAX_F, most)), some, UNCHANGED)))
@@ -115,12 +116,12 @@ def _grid(world: World, asked: Request) -> Array:
     if not found.landings.max() > 0:
         raise InputError(f"{model.posterior.source}: the median stock cannot bear any fishing, so it has no Fmsy.")
     falling = wide[min(np.flatnonzero(found.landings >= 0.95 * found.landings.max())[-1] + 1, len(wide) - 1)]
-    top = min(1.25 * np.nanmax([falling, safe_f(found)]), most)
-    grid = np.linspace(least, top, _GRID)
-    if asked.btrigger and asked.blim:
-        further = min(1.25 * safe_f(LongRun.of(pilot, wide, asked.btrigger).curves(asked.blim)), most)
+    grid = np.linspace(least, top := min(1.4 * falling, most), _GRID)
+    limits = [found, *([LongRun.of(pilot, wide, asked.btrigger).curves(asked.blim)] if asked.btrigger else [])]
+    for curves in limits if asked.blim else ():
+        further = min(1.25 * safe_f(curves), most)
         steps = int(np.clip(np.ceil((further - top) / (grid[1] - grid[0])), 0, _GRID // 2))
-        grid = np.append(grid, np.linspace(top, further, steps + 1)[1:])
+        grid, top = np.append(grid, np.linspace(top, further, steps + 1)[1:]), max(top, further)
     return grid
 
 
@@ -140,6 +141,8 @@ def _summarised(runs: list[LongRun], world: World, asked: Request) -> xr.Dataset
     curves = [Curves(f, bands["landings"][i, 1], bands["ssb"][i, 1], risks[i]) for i in range(len(runs))]
     smooth = smoother(f, at := np.linspace(f[0], f[-1], 2000))
     points = _points(curves, at, smooth)
+    if model.stand_ins:  # nothing limits its growth, so yield has no peak that lasts
+        points = {name: x if name in ("f05", "fp05") else np.nan for name, x in points.items()}
     # Errors come from the spread among groups of futures. Those that share a posterior draw stay together.
     groups = (draws % len(model.every) if len(model.every) >= 10 * _GROUPS else draws) % _GROUPS
     each = [_points([run.among(groups == i).curves(asked.blim) for run in runs], at, smooth) for i in range(_GROUPS)]
@@ -165,7 +168,11 @@ def _summarised(runs: list[LongRun], world: World, asked: Request) -> xr.Dataset
     ]
     about = {key: x for key, x in asked.model_dump(exclude={"f"}).items() if x is not None} | units
     about |= {"stock": model.posterior.stock, "f_means": model.f_means, "years": world.run.years}
-    about |= {"at_edge": " ".join(edges), "warnings": json.dumps(warnings)}
+    about |= {
+        "options": model.options.model_dump_json(exclude_unset=True),
+        "at_edge": " ".join(edges),
+        "warnings": json.dumps(warnings),
+    }
     return xr.Dataset(
         variables, {"btrigger": [0.0, asked.btrigger][: len(runs)], "quantile": list(QUANTILES), "f": f}, about
     )
@@ -178,6 +185,11 @@ def _cautions(run: LongRun, points: dict[str, float], edges: list[str], asked: R
             yield f"{name} lies past the edge of the grid: at F = {run.f[end]:.3g} the risk {side} {MOST_RISK:.0%}."
         else:
             yield f"{name} lies at the edge of the grid, F = {points[name]:.3g}, so it is only a bound."
+    if world.model.stand_ins:
+        yield "This model has no density dependence, so it has no long run and no Fmsy. Risks depend on the years run."
+        return
+    if (inside := np.sum((run.f >= points["fmsy_lower"]) & (run.f <= points["fmsy_upper"]))) < _FEWEST_IN_RANGE:
+        yield f"Only {inside} Fs of the grid lie in the range of Fmsy, so the points may be far out. Use a finer grid."
     if asked.blim and asked.btrigger and asked.btrigger < asked.blim:
         yield "Btrigger is below Blim, so the trigger acts only once the limit is passed. Check the two."
     if asked.blim and not 0.005 < asked.blim / (usual := np.median(world.model.history.ssb)) < 200:
@@ -185,4 +197,4 @@ def _cautions(run: LongRun, points: dict[str, float], edges: list[str], asked: R
     ssb = run.ssb[np.abs(run.f - np.fmin(points["fmsy"], points["f05"])).argmin()]
     early, late = (np.log(x + 1e-300).mean(axis=1) for x in np.array_split(ssb, 2, axis=1))
     if abs(drift := np.median(late - early)) > _MOST_DRIFT + 3 * (late - early).std() / np.sqrt(len(late)):
-        yield f"The stock has not settled: SSB still moves by {drift:+.0%} in {KEPT_YEARS // 2} years. Use more years."
+        yield f"The stock has not settled: SSB still moves by {drift:+.1%} in {KEPT_YEARS // 2} years. Use more years."

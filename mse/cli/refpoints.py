@@ -56,7 +56,7 @@ def refpoints(
     say(f"F is the {attrs['f_means']}. Landings and SSB are in {attrs['units']}.\n")
     table = reporting.table(points).dropna(how="all", subset=["simulated", "deterministic"])
     show(table.assign(**{"standard error": [float(f"{x:.2g}") for x in table["standard error"]]}))
-    say("Deterministic points are the posterior's medians, without noise or advice error.")
+    say("Deterministic points are the posterior's medians, without noise, advice error or stresses.")
     if blim is None:
         say("Give --blim for F05 and the capped advice.")
     say(f"\nFor a scenario:\n\n{reporting.scenario_lines(points)}")

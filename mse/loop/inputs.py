@@ -13,7 +13,7 @@ from mse.scenario.metrics import TIE
 from mse.scenario.settings import Performance
 from mse_base.blocks import LANES, Array, Indices, aligned, to_blocks
 from mse_base.streams import Streams, autoregress, generator, lognormal
-from operating_models.dynamics.operating_model import Futures
+from operating_models.dynamics.operating_model import Futures, for_rules
 
 
 def posterior_draws(seed: int, size: int, futures: range) -> Indices:
@@ -35,7 +35,7 @@ def make_inputs(world: World, blocks: range, points: tuple[str, ...], detail: bo
     arrived = seen[min(lag, past_years) : past_years + (lag > 0), view.INDEX]
     known: dict[str, Any] = {"one": 1.0, "index_mean": arrived.mean(axis=0)}
     perfect = world.management.reference_points == "true"
-    known |= (model.releases | truth if perfect else world.beliefs) | {"on_escapement": world.on_escapement}
+    known |= (model.releases | for_rules(truth) if perfect else world.beliefs) | {"on_escapement": world.on_escapement}
     rows = np.broadcast_arrays(np.zeros((1, len(draws))), *(known.get(name, 0.0) for name in points))[1:]
 
     performance, ssb, has_run = world.run.performance, model.history.ssb, model.has_run(years)

@@ -1,5 +1,6 @@
 """Reference points by simulation, as a table, plots and lines for a scenario."""
 
+import json
 from pathlib import Path
 
 import numpy as np
@@ -36,9 +37,13 @@ def scenario_lines(points: xr.Dataset) -> str:
     lines.append(f"f = {f:.3g}" + "  # not capped for risk, which needs a Blim" * (not capped))
     if attrs.get("btrigger"):
         lines += ['relative_to = "absolute"', f"trigger = {attrs['btrigger']:.12g}"]
+    lines *= bool(np.isfinite(f))
+    if options := json.loads(attrs["options"]):
+        lines = [*(f"# In [[operating_model]]: {key} = {json.dumps(x)}" for key, x in options.items()), *lines]
     if "blim" in attrs:
-        objective = f'{{ metric = "risk3", max = {MOST_RISK} }}'
+        objective = f'{{ metric = "risk3", period = "long", max = {MOST_RISK} }}'
         lines += ["", "[performance]", f"limit_ssb = {attrs['blim']:.12g}", f"objectives = [{objective}]"]
+        lines.append("periods = { long = [21, 30] }")
     lines += ["", "[management]  # the errors used here; a full evaluation has an assessment and lags instead"]
     lines.append('control = "effort"')
     for kind, spread in (("implementation", sd), ("observation", attrs["ssb_cv"])):

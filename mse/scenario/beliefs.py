@@ -12,17 +12,18 @@ from mse.scenario.sizes import model_bytes
 from mse_base.blocks import Array
 from mse_base.errors import InputError, suggest
 from mse_base.limits import check_memory
+from operating_models.dynamics.operating_model import for_rules
 from operating_models.posterior import Posterior
 
 
-def weighted_median(samples: Sequence[Array], weights: Sequence[float]) -> float:
+def weighted_median(samples: Sequence[Array], weights: Sequence[float], share: float = 0.5) -> float:
     """Of a mixture of samples. Where the half falls between two values it is their mean, as for one sample."""
     values = np.concatenate(samples)
     order = np.argsort(values)
     mass = np.cumsum(
         np.concatenate([np.full(len(x), w / len(x)) for x, w in zip(samples, weights, strict=True)])[order]
     )
-    return float(values[order[np.searchsorted(mass / mass[-1], [0.5 - 1e-10, 0.5 + 1e-10])]].mean())
+    return float(values[order[np.searchsorted(mass / mass[-1], [share - 1e-10, share + 1e-10])]].mean())
 
 
 def with_beliefs(cases: list[Case], posteriors: Mapping[str, Posterior], names: Sequence[str]) -> list[Case]:
@@ -64,9 +65,14 @@ def _medians(
     for choice, _ in believed:
         model = choice.load(posteriors)
         fixed = model.releases | {"mean_basis": model.basis(1.0)}
-        points.append(model.points(names, model.every) | {name: np.array([x]) for name, x in fixed.items()})
+        points.append(for_rules(model.points(names, model.every)) | {name: np.array([x]) for name, x in fixed.items()})
     shared = [name for name in points[0] if all(name in own for own in points)]
-    return {name: weighted_median([own[name] for own in points], [w for _, w in believed]) for name in shared}
+    weights = [weight for _, weight in believed]
+    medians = {name: weighted_median([own[name] for own in points], weights) for name in shared}
+    nearby = (
+        weighted_median([own["fmsy"] for own in points], weights, x if len(points) > 1 else 0.5) for x in (0.45, 0.55)
+    )
+    return medians | dict(zip(("fmsy_below", "fmsy_above"), nearby, strict=True))
 
 
 def check_believed(cases: list[Case], path: Path) -> None:

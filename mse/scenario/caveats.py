@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 
+from harvest_rules.view import FMSY
 from mse.scenario.case import Case
 from mse.scenario.consistency import sample_of_rules
 from mse.scenario.expanded import Scenario
@@ -10,6 +11,7 @@ from mse.scenario.slips import likely_slips
 from operating_models.dynamics.operating_model import model_class
 from operating_models.dynamics.sharing import Sharing
 
+_LEAP = 1.2
 _TAGS = {
     "did not converge": "unconverged fit",
     "rests mainly on a prior": "prior-driven Fmsy",
@@ -64,6 +66,18 @@ def _unlike_models(scenario: Scenario) -> list[str]:
         "each. Import them with one f_basis."
         for stock, own in meanings.items()
         if len(own) > 1
+    ]
+
+
+def _unsteady_beliefs(scenario: Scenario) -> list[str]:
+    """A median that falls in the gap between two models' posteriors leaps with a small change of weight."""
+    cases = {x.stock: x for x in scenario.cases if x.management.reference_points == "estimated"}
+    uses_points = (scenario.batch(scenario.cases[0]).parameters[:, 1::2] >= FMSY).any()
+    return [
+        f"{stock}: the Fmsy that rules use lies between models that disagree. Moving 5% of the weight would make it "
+        f"{x.beliefs['fmsy_below']:.3g} or {x.beliefs['fmsy_above']:.3g}. Sweep `believes`, or give rules an absolute f."
+        for stock, x in cases.items()
+        if uses_points and x.beliefs["fmsy_above"] > _LEAP * x.beliefs["fmsy_below"]
     ]
 
 

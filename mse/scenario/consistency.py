@@ -12,6 +12,7 @@ from mse.scenario.expanded import NamedRule, Scenario
 from mse_base.blocks import LANES
 from mse_base.errors import InputError
 from mse_base.streams import Streams
+from operating_models.dynamics.operating_model import OperatingModel
 
 _IN_ADVICE_UNITS = ("floor", "ceiling", "initial_advice")
 
@@ -61,6 +62,15 @@ def _faults(scenario: Scenario, case: Case) -> Iterator[str]:
             f"operating_model[{case.name}].stress_from: {options.stress_from} is outside the projection. "
             f"Give a calendar year from {case.first_year} to {last}."
         )
+    if case.f_means != OperatingModel.f_means and scenario.world(case).model.f_is_rate:
+        for named in sample_of_rules(scenario):
+            if getattr(named.rule, "harvest_rate", None) or (
+                named.rule.returns == "rate" and settings.control == "effort"
+            ):
+                yield (
+                    f"rule[{named.name}]: its rate would be turned into -ln(1 - rate), but F in {case.name} is already "
+                    f"a rate: the {case.f_means}. Give it as `f`."
+                )
     if settings.assessment == "none" and getattr(options, "capture_rate", None) is None:
         return  # which spares loading the model
     model = scenario.world(case).model

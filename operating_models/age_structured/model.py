@@ -61,6 +61,9 @@ class Model(OperatingModel):
             binds_landings,
         )
         self.f_range = (0.0, 0.99 if self.fishery.is_pope else MAX_FMSY)
+        self.f_is_rate = fitted.f_basis == "exploitation" or (
+            self.fishery.is_pope and fitted.f_basis in ("apical", "sum")
+        )
         self.spawns_late = bool(own.f_before.any())
         self.discards = not np.allclose(own.landed, own.dead, rtol=1e-5, atol=0)
         spans = (fitted.biology_years, fitted.selectivity_years) if options.schedules_future == "resample" else ()
@@ -205,6 +208,7 @@ class Model(OperatingModel):
         best, unfished = (self.equilibrium(x, draws, shift, mortality) for x in efforts)
         viable = (unfished["replacement"] > 1) & (best["ssb"] > 0)
         points = {"fmsy": best["f"], "msy": best["landed"], "ssbmsy": best["ssb"], "ssb0": unfished["ssb"]}
+        points |= {} if self.fishery.binds_landings else {"quota_msy": best["dead"]}
         return {name: np.where(viable, x, 0.0) for name, x in points.items()}
 
     def median_recruits(self, ssb: Array) -> Array:

@@ -98,6 +98,8 @@ class OperatingModel(ABC):
     stand_ins: bool = False
     """Whether the reference points stand in for MSY ones that the model lacks."""
     f_means: str = "F of the most fished age"
+    f_is_rate: bool = False
+    """Whether F is a share of the stock, not an instantaneous rate."""
     yield_row: int = layout.CATCH
     """The row of the state that holds the landings."""
     spawns_late: bool = False
@@ -308,6 +310,11 @@ class OperatingModel(ABC):
             parts = tallies.split(rows[:, tallies.rows].transpose(2, 0, 1))
             series |= {name: (("sample", "year", tallies.dim), x) for name, x in parts.items()}
         return xr.Dataset(series, {"year": first_year + np.arange(years)})
+
+
+def for_rules(points: dict[str, Array]) -> dict[str, Array]:
+    """A rule's MSY is the kind of catch that its quota counts."""
+    return {name: points.get("quota_msy", x) if name == "msy" else x for name, x in points.items()}
 
 
 def model_class(posterior: Posterior) -> type[OperatingModel]:

@@ -66,7 +66,8 @@ def convergence_warnings(summary: xr.Dataset, divergences: int, draws: int) -> l
         faults.append(f"{divergences} of {draws} draws diverged (want < {MAX_DIVERGENT_SHARE:.1%})")
     if not faults:
         return []
-    return [f"The fit did not converge: {'; '.join(faults)}. Sample for longer, or with a higher target_accept."]
+    cure = "Sample for longer" + ", or with a higher target_accept" * bool(divergences)
+    return [f"The fit did not converge: {'; '.join(faults)}. {cure}."]
 
 
 def prior_warnings(summary: xr.Dataset, fmsy_parameters: Iterable[str]) -> list[str]:

@@ -19,7 +19,7 @@ _DEFAULT_YEARS = 10
 
 
 def convert(whole: AtAge, request: Request) -> Assessed:
-    stock = _fitted_years(whole, request)
+    stock = _fitted_years(whole := _interpolated(whole), request)
     options, years = _options(stock, request), stock.years
     if options.uncertainty == "none":
         stock = replace(stock, tables={key: np.median(x, axis=0, keepdims=True) for key, x in stock.tables.items()})
@@ -75,6 +75,38 @@ def convert(whole: AtAge, request: Request) -> Assessed:
     )
 
 
+def _interpolated(stock: AtAge) -> AtAge:
+    """Gaps in the biology are filled from the years on either side."""
+    tables, assessed = dict(stock.tables), np.isfinite(stock.tables["numbers"]).any(axis=(0, 2))
+    for name in ("weight", "maturity", "natural_mortality", "f_before_spawning", "m_before_spawning"):
+        tables[name] = values = tables[name].copy()
+        gaps = np.isnan(values) & assessed[:, None] & np.isfinite(values).any(axis=1, keepdims=True)
+        for i, age in np.argwhere(gaps.any(axis=1)):
+            known = np.isfinite(series := values[i, :, age])
+            values[i, :, age] = np.interp(stock.years, stock.years[known], series[known])
+        if gaps.any():
+            stock.warnings.append(f"{_place(stock, name, gaps)} is missing, and is filled from the nearest years.")
+    return replace(stock, tables=tables)
+
+
+def _place(stock: AtAge, name: str, cells: np.ndarray) -> str:
+    """The last of those cells."""
+    i, year, age = np.argwhere(cells)[-1]
+    words = f"{'F' if name == 'f' else name.replace('_', ' ')} in {stock.years[year]} at age {stock.ages[age]}"
+    return (
+        f"The {words}"
+        + f" of iteration {i + 1}" * (len(cells) > 1)
+        + f" (one of {cells.sum():,} values)" * int(cells.sum() > 1)
+    )
+
+
+def _missing(stock: AtAge, years: np.ndarray) -> str:
+    for name in ("numbers", "f", "natural_mortality", "weight", "maturity", "f_before_spawning", "m_before_spawning"):
+        if (cells := np.isnan(stock.tables[name]) & years[:, None]).any():
+            return f"{_place(stock, name, cells)} is missing"
+    return "SSB is 0"
+
+
 def _known(stock: AtAge) -> Any:
     """The years with numbers, F, M and an SSB."""
     numbers, f = stock.tables["numbers"], stock.tables["f"]
@@ -87,14 +119,19 @@ def _fitted_years(stock: AtAge, request: Request) -> AtAge:
     known = _known(stock)
     if known.sum() < 2 or len(stock.ages) < 2:
         raise InputError(
-            f"{stock.path}: it has no run of years in which numbers, F, M, weight, maturity and the shares of deaths "
-            "before spawning are known at every age. Fill them in, and save it again."
+            f"{stock.path}: it needs two or more ages, and two years that are known at every age. "
+            f"{_missing(stock, ~known)}. Fill that in, and save it again."
         )
     caught = stock.years[known & stock.has_catch] if (known & stock.has_catch).any() else stock.years[known]
     usual: Any = stock.last_year if stock.last_year in stock.years[known] else caught[-1]
     last = int(usual) if request.options.last_year is None else request.last_year(stock.years[known].tolist())
     gaps = stock.years[~known & (stock.years < last)]
     kept = (stock.years <= last) & (stock.years > gaps.max(initial=0))
+    if (known & (stock.years < gaps.max(initial=0))).any():
+        stock.warnings.append(f"{_missing(stock, stock.years == gaps[-1])}, so only the years after that are used.")
+    if request.options.last_year is None and (lost := stock.has_catch & ~known & (stock.years > last)).any():
+        if np.isfinite(stock.tables["numbers"][:, lost, 1:]).any():
+            stock.warnings.append(f"{_missing(stock, stock.years == last + 1)}, so the stock ends in {last}.")
     tables = {name: values[:, kept] for name, values in stock.tables.items()}
     for name, values in tables.items():
         is_share = name in ("maturity", "f_before_spawning", "m_before_spawning")

@@ -20,6 +20,8 @@ _SLOTS = {
     "landed_weight": "landings.wt",
     "catch_numbers": "catch.n",
     "landed_numbers": "landings.n",
+    "discarded_numbers": "discards.n",
+    "discarded_weight": "discards.wt",
     "f_before_spawning": "harvest.spwn",
     "m_before_spawning": "m.spwn",
 }
@@ -55,18 +57,27 @@ def read_flstock(path: Path, name: str, stock: RValue) -> AtAge:
     f_ages = [span.get(key, np.nan) for key in ("minfbar", "maxfbar")]
     if not ages[0] <= f_ages[0] <= f_ages[1] <= ages[-1]:
         raise InputError(f"{path}: its range gives no minfbar and maxfbar among its ages. Set them in R.")
-    caught, landed = tables["catch_numbers"], tables.pop("landed_numbers")
-    tables["landed_share"] = np.where(caught > 0, landed / caught, np.nan)
-    has_catch = np.isfinite(catch + landings).all(axis=0)
+    tables = _catch_tables(tables)
+    has_catch = np.isfinite(catch + landings).all(axis=0) | np.isfinite(tables["catch_numbers"]).all(axis=(0, 2))
     units, warnings = _biomass_units(stock), []
     if not units:
         warnings.append("The file names no units, so biomass is labelled t. If it is not, set the option units.")
     if np.isnan(span.get("plusgroup", np.nan)):
         warnings.append("The file names no plus group. The oldest age is taken as one, unless plus_group = false.")
-    title = " ".join(" ".join(stock.texts("name")).split()) or name
-    has_catch = has_catch if has_catch.any() else np.isfinite(caught).all(axis=(0, 2))
+    title = " ".join(" ".join(x for x in stock.texts("name") if x != "None").split()) or name
     f_span = [int(x) for x in f_ages]
     return AtAge(path, title, years, ages, f_span, True, units or "t", tables, has_catch, landings, warnings=warnings)
+
+
+def _catch_tables(slots: dict[str, Array]) -> dict[str, Array]:
+    """Catch is landings plus discards, so one that is missing follows from the others."""
+    caught, landed, discarded = (slots[f"{kind}_numbers"] for kind in ("catch", "landed", "discarded"))
+    caught = np.where(np.isnan(caught), landed + discarded, caught)
+    landed = np.where(np.isnan(landed), np.maximum(caught - discarded, 0), landed)
+    weights = np.nan_to_num(landed * slots["landed_weight"]) + np.nan_to_num(discarded * slots["discarded_weight"])
+    weight = np.where(np.isnan(slots["catch_weight"]) & (weights > 0), weights / caught, slots["catch_weight"])
+    found = {"catch_numbers": caught, "landed_share": np.where(caught == 0, 1, landed / caught), "catch_weight": weight}
+    return {name: x for name, x in slots.items() if not name.startswith(("discarded", "landed_n"))} | found
 
 
 def _labels(path: Path, stock: RValue, dim: int) -> Indices:

@@ -21,7 +21,8 @@ def stocks_in(path: Path) -> dict[str, RValue]:
     if not is_r_file(raw) or not (b"FLStock" in raw or b"keyLogFsta" in raw):
         return {}
     found = list(_search(read_r(path, raw), "", 0))
-    return {name or path.name.split(".")[0]: value for name, value in found}
+    names = [name or path.name.split(".")[0] for name, _ in found]
+    return {f"{x}.{i + 1}" if names.count(x) > 1 else x: found[i][1] for i, x in enumerate(names)}
 
 
 def _search(value: RValue, name: str, depth: int) -> Iterator[tuple[str, RValue]]:

@@ -56,7 +56,10 @@ def fit_recruits(
     fits = xr.Dataset(
         {name: ("curve", x) for name, x in table.items()}, {"curve": options.curves, "ssb_year": years[used]}
     )
-    return values, fits, _cautions(draws, spawners[0], len(places))
+    warnings = _cautions(draws, spawners[0], len(places))
+    if options.breakpoint and not 0.1 * spawners.min() < options.breakpoint < 10 * spawners.max():
+        warnings.append(f"The breakpoint is far from the fitted SSB, {spawners.min():,.0f} and over. Check its unit.")
+    return values, fits, warnings
 
 
 def _cautions(draws: Fitted, ssb: Array, pairs: int) -> list[str]:

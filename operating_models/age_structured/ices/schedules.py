@@ -24,6 +24,20 @@ def _filled(values: Array, missing: np.ndarray, chosen: np.ndarray, otherwise: A
     return np.where(missing, np.where(np.isfinite(mean), mean, otherwise), values)
 
 
+def _landings_warnings(stock: AtAge, past: dict[str, Array], chosen: np.ndarray) -> list[str]:
+    """Discards that pass for landings raise Fmsy by half or more."""
+    own = stock.tables
+    found = ["The share landed is missing for some of the selectivity years. The others' mean stands in, or else 1."]
+    found *= bool(np.isnan(own["landed_share"][:, chosen]).any())
+    landed = (own["catch_numbers"] * past["landed_share"] * past["landed_weight"]).sum(axis=-1)
+    ratios = (landed / (np.nan if stock.landings is None else stock.landings))[:, chosen]
+    if (ratios := ratios[np.isfinite(ratios)]).size and abs((ratio := ratios.mean()) - 1) > 0.1:
+        found.append(
+            f"The landings at age weigh {ratio:.2f} times the file's total landings. Check both: yield rests on them."
+        )
+    return found
+
+
 def schedules(stock: AtAge, options: Options, request: Request) -> dict[str, tuple[tuple[str, ...], Array]]:
     """Each with its dimensions after the iteration."""
     biology, fishing = (_chosen(stock, options, key, request) for key in ("biology_years", "selectivity_years"))
@@ -36,17 +50,19 @@ def schedules(stock: AtAge, options: Options, request: Request) -> dict[str, tup
     past["catch_weight"] = _filled(
         own["catch_weight"], unweighed, biology, np.where(own["catch_weight"] == 0, 0, past["weight"])
     )
-    unknown = unweighed | np.isnan(own["landed_weight"])
+    weightless = (own["landed_weight"] == 0) & (own["landed_share"] > 0) & (own["catch_numbers"] > 0)
+    unknown = (own["catch_weight"] == 0) | np.isnan(own["landed_weight"]) | weightless
     past["landed_weight"] = _filled(own["landed_weight"], unknown, biology, past["catch_weight"])
     past["selectivity"] = _filled(own["f"] / fbar, np.isnan(own["f"] / fbar), fishing, 0)
-    # In a year with no catch on record the share is unknown, but for an age of which none was caught it is moot.
-    shares = np.minimum(np.nan_to_num(own["landed_share"], nan=1), 1)
-    past["landed_share"] = _filled(shares, ~stock.has_catch[:, None] & np.isnan(own["landed_share"]), fishing, 1)
+    past["landed_share"] = _filled(np.minimum(own["landed_share"], 1), np.isnan(own["landed_share"]), fishing, 1)
 
     means = {name: x[:, fishing if name in SELECTIVITY else biology].mean(axis=1) for name, x in past.items()}
     caught = np.nan_to_num(own["catch_numbers"][:, fishing]) + 1e-300
     means["landed_share"] = (past["landed_share"][:, fishing] * caught).sum(axis=1) / caught.sum(axis=1)
     for name, chosen in (("f_before_spawning", fishing), ("m_before_spawning", biology)):
         means[name] = np.nan_to_num(own[name][:, chosen]).mean(axis=1)
+    if not (means["selectivity"] * means["landed_share"] * means["landed_weight"]).any(axis=-1).all():
+        raise InputError(f"{stock.path}: nothing is landed in {options.selectivity_years}. Check the landings at age.")
+    stock.warnings.extend(_landings_warnings(stock, past, fishing))
     histories = {f"{name}_history": (("year", "age"), x) for name, x in past.items()}
     return {**{name: (("age",), x) for name, x in means.items()}, **histories}

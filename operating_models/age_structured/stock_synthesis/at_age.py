@@ -21,7 +21,7 @@ class Fishing(NamedTuple):
 
 def _latest(rows: Mapping[int, Line], year: int) -> Line | None:
     """Rows are printed only in the years when they change."""
-    return rows.get(max((x for x in rows if x <= year), default=-1))
+    return rows.get(max((x for x in rows if x <= year), default=-9999))
 
 
 class AtAge:

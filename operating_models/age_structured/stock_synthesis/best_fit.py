@@ -139,6 +139,17 @@ class BestFit:
         """The schedules to project with."""
         return self.fixed(self.report.forecast[0], self.at_age.combined())
 
+    def projected_from(self, start: int) -> xr.Dataset:
+        """A start among the fitted years takes that year's schedules."""
+        if start == self.report.forecast[0]:
+            return self.projected
+        return self.fixed(start, self._fishing_in(start, self._discarding(self.report.fitted)))
+
+    def _discarding(self, years: list[int]) -> Any:
+        """[fleet]"""
+        landed, dead = (self.report.yearly(x, years) for x in ("retain(B):_", "dead(B):_"))
+        return ~np.isclose(landed, dead, rtol=1e-5).all(axis=0)
+
     def course(self, years: list[int]) -> xr.Dataset:
         """The numbers, Fs and catch of some years; and the schedules of each, if they are fitted ones."""
         report = self.report
@@ -150,7 +161,7 @@ class BestFit:
             "dead_catch": ("year", dead.sum(axis=1)),
         }
         if years[0] < report.forecast[0]:
-            discarding = ~np.isclose(landed, dead, rtol=1e-5).all(axis=0)
+            discarding = self._discarding(years)
             each = [self.schedules(year, self._fishing_in(year, discarding)) for year in years]
             for name, (dims, _) in each[0].items():
                 variables[f"{name}_history"] = (("year", *dims), np.array([x[name][1] for x in each]))

@@ -1,5 +1,6 @@
 """An MCMC run's files."""
 
+import re
 from pathlib import Path
 from typing import NamedTuple
 
@@ -28,13 +29,13 @@ def _last_run(file: TextFile | None, header_word: str) -> tuple[Line | None, lis
     return headers[-1], [x for i in range(headers[-1].number, len(file)) if (x := file[i]).words]
 
 
-def _columns(file: TextFile | None, wanted: tuple[str, ...]) -> tuple[list[int], dict[str, Array]]:
+def _columns(file: TextFile | None, wanted: str) -> tuple[list[int], dict[str, Array]]:
     """Iteration 0 is the best fit, which an ordinary run writes there too."""
     header, rows = _last_run(file, "Iter")
     rows = [row for row in rows if row.value(0) > 0]
     if header is None or not rows:
         return [], {}
-    places = {label(word): i for i, word in enumerate(header.words) if label(word).startswith(wanted)}
+    places = {label(word): i for i, word in enumerate(header.words) if re.fullmatch(wanted, label(word))}
     return [row.whole(0) for row in rows], {
         name: np.array([row.value(i) for row in rows]) for name, i in places.items()
     }
@@ -53,8 +54,8 @@ def _read(folder: Path, report: Report) -> Chain | None:
         TextFile(path) if (path := find(folder, f"{name}.sso")) else None
         for name in ("derived_posteriors", "posteriors", "posterior_vectors")
     )
-    iterations, quantities = _columns(derived, ("SSB_1", "SSB_2", "SSB_Virgin", "Recr_1", "Recr_2", "Recr_Virgin"))
-    others, values = _columns(parameters, ("NatM", "SR_"))
+    iterations, quantities = _columns(derived, r"(SSB|Recr)_(\d+|Virgin)")
+    others, values = _columns(parameters, "(NatM|SR_).*")
     if others and iterations:
         iterations, here, there = np.intersect1d(iterations, others, return_indices=True)  # type: ignore[assignment]
         quantities = {name: x[here] for name, x in quantities.items()} | {name: x[there] for name, x in values.items()}

@@ -102,7 +102,8 @@ def reference_points(fit: BestFit, options: Options, projected: xr.Dataset) -> t
     lines = report.forecast_report.lines("Fmult") if report.forecast_report else []
     printed = {name: own[0] for name in _ROWS.values() if (own := report.derived(name))}
     if len(lines) != 3 or len(printed) < len(_ROWS) or not printed["SSB_MSY"] > 0:
-        return xr.Dataset(), ["The run has no benchmarks, so its reference points could not be set beside ours."]
+        lack = "The run has no benchmarks" if report.forecast_report else "The folder has no Forecast-report.sso"
+        return xr.Dataset(), [f"{lack}, so its reference points could not be set beside ours."]
     multipliers = {"SPR": lines[0].value(1), "MSY": lines[2].value(1)}
 
     def off(values: dict[str, float], *names: str) -> float:
@@ -135,7 +136,7 @@ def reference_points(fit: BestFit, options: Options, projected: xr.Dataset) -> t
     elif report.forecast_report and any(x.lstrip().startswith("set_Fmsy=") for x in report.forecast_report.texts):
         reasons.append("its Fmsy is a proxy, not the F of greatest yield")
     elif abs(best["annF_MSY"] / (at_theirs["annF_MSY"] + 1e-300) - 1) > 0.005:
-        reasons.append("its search for Fmsy stopped short of the greatest yield")
+        reasons.append("its search for Fmsy stopped short of the greatest dead catch, or had another aim")
     if any(
         abs(ours[x] - best[x]) > 0.002 * abs(best[x]) for x in ("SSB_unfished", "SSB_MSY", "Dead_Catch_MSY", "annF_MSY")
     ):
@@ -150,9 +151,15 @@ def reference_points(fit: BestFit, options: Options, projected: xr.Dataset) -> t
     gaps = ", ".join(
         f"{name} by {ours[x] / printed[x] - 1:+.0%}" for name, x in list(_ROWS.items())[1:5] if off(ours, x) > _NOTABLE
     )
-    return points, [
+    warnings = [
         f"The best fit's reference points differ from those that Stock Synthesis printed: {gaps}. {why}"
     ] * bool(gaps)
+    if abs(gap := ours["SSB_unfished"] / fit.ssb0 - 1) > _NOTABLE:
+        warnings.append(
+            f"SSB0 is that of the projected schedules, which is {gap:+.0%} from the run's virgin SSB of {fit.ssb0:,.6g}. "
+            "So shares of SSB0 are not the run's own depletion. For that, give limits and control points as absolute."
+        )
+    return points, warnings
 
 
 def _at_own_points(model: Model, spr: float) -> dict[str, float]:

@@ -28,20 +28,22 @@ def convert(folder: Path, request: Request) -> Assessed:
         drawn = uncertainty.best_fit_alone(start)
     else:
         drawn = uncertainty.draw(fit, start, request.draws, request.rng)
+    # Without a deviation of its own, a cohort's draws are only the curve's.
     has_recruits = drawn.numbers is not None or f"Recr_{start - fit.lag}" in drawn.ratios
+    has_recruits &= start - fit.lag in report.deviation_years
     settled = fit.options | {"year": start, "first_recruits": "given" if has_recruits else "simulated"}
     options = request.settled(settled, {"stock": folder.resolve().name, "maximise": "dead_catch"})
 
     history = fit.course(report.fitted)
     replays = [checks.replay(fit, options, course) for course in (history, fit.course(report.forecast))]
-    constant = request.averaged(fit.projected.merge(history.sel(year=years)), options)
+    constant = request.averaged(fit.projected_from(start).merge(history.sel(year=years)), options)
     points, differences = checks.reference_points(fit, options, constant.drop_dims("year"))
-    draws, drawn_too = _draws(fit, drawn, years)
+    draws, drawn_too = _draws(fit, drawn, years, has_recruits)
     fixed = [name for name in ("M", "steepness") if name not in drawn_too and (name == "M" or fit.code != 4)]
     said = f"Draws come from {drawn.source}. These stay fixed: {', '.join([*fixed, 'growth'])} and selectivity."
     said += " Import several runs together to cover M or steepness." * bool(fixed)
     warnings = [*checks.replay_warnings(*replays), said, *drawn.warnings, *differences]
-    warnings += [*dict.fromkeys(fit.warnings), *_cautions(fit)]
+    warnings += [*dict.fromkeys(fit.warnings), *_cautions(fit, start)]
     attrs = {"draws_from": drawn.source, "replay_difference": max(replays).difference}
     groups = {"printed_points": points} if points else {}
     return Assessed(options, draws, constant, str(folder), warnings, groups, attrs, is_chain="MCMC" in drawn.source)
@@ -82,7 +84,7 @@ def _numbers(fit: BestFit, drawn: Drawn, start: int) -> Array:
     return numbers
 
 
-def _draws(fit: BestFit, drawn: Drawn, years: list[int]) -> tuple[xr.Dataset, list[str]]:
+def _draws(fit: BestFit, drawn: Drawn, years: list[int], has_recruits: bool) -> tuple[xr.Dataset, list[str]]:
     """Also says which of M and steepness vary."""
     report, start, one = fit.report, years[-1] + 1, np.ones(drawn.size)
     if f"SSB_{start}" not in drawn.ratios:
@@ -91,13 +93,13 @@ def _draws(fit: BestFit, drawn: Drawn, years: list[int]) -> tuple[xr.Dataset, li
     r0, fecundity = fit.r0 * drawn.ratios.get("Recr_Virgin", one), fit.at_age.fecundity(report.fitted[0])
     per_recruit = [fit.per_recruit(fit.first_natural * x[..., None], fecundity) for x in (scale, np.ones(report.sexes))]
     ssb0 = fit.ssb0 * r0 / fit.r0 * per_recruit[0] / per_recruit[1]
-    if fit.code == 3 and np.ptp(shape):
-        shape = np.clip(shape, 0.21, 0.999)
+    if "SSB_Virgin" in drawn.ratios:  # growth is fixed here, so R0 takes up what the run's own growth would have
+        r0, ssb0 = r0 * fit.ssb0 * drawn.ratios["SSB_Virgin"] / ssb0, fit.ssb0 * drawn.ratios["SSB_Virgin"]
     ssb = report.yearly("SpawnBio", years) * np.array([_ratio(drawn, "SSB_", year, one) for year in years]).T
     parents = [max(year - fit.lag, years[0]) for year in (*years, start)]
     ratios = np.array([_ratio(drawn, "Recr_", year, drawn.ratios.get("Recr_Virgin", one)) for year in parents]).T
     recruits = report.recruits("pred_recr", parents) * ratios
-    last = -1 if f"Recr_{parents[-1]}" in drawn.ratios else -2
+    last = -1 if has_recruits else -2
     deviation = np.log(
         (recruits[:, last] + 1e-300) / (abs(report.recruits("exp_recr", parents)[last]) * r0 / fit.r0 + 1e-300)
     )
@@ -120,7 +122,7 @@ def _draws(fit: BestFit, drawn: Drawn, years: list[int]) -> tuple[xr.Dataset, li
     return draws.assign_coords(year=years).drop_vars("fleet"), varied
 
 
-def _cautions(fit: BestFit) -> list[str]:
+def _cautions(fit: BestFit, start: int) -> list[str]:
     report, found = fit.report, []
     future, recent = report.forecast, report.fitted[-5:]
     with np.errstate(all="ignore"):
@@ -131,6 +133,12 @@ def _cautions(fit: BestFit) -> list[str]:
         found.append(
             f"The run's latest or forecast recruitment is {shift:.2f} times its curve. Projections follow the curve: "
             f"if the shift will last, set productivity = {shift:.2f} in the operating model."
+        )
+    unseen = start - fit.lag - 1 - max((x for x in report.deviation_years if x < start - fit.lag), default=start)
+    if unseen > 0:
+        found.append(
+            f"The run estimates no recruitment deviations for its last {unseen} year classes. They start at the "
+            "curve's value in every future, so the risks of the first years are too low."
         )
     own = fit.projected.isel(sex=0, age=-1)
     if not 0.25 < float(own.fecundity / (own.weight + 1e-300)) < 1.5:

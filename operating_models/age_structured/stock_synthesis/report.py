@@ -66,7 +66,7 @@ class Report:
             if row.whole(year) != before.whole(year) + 1:
                 raise row.error("the years of TIME_SERIES do not follow on")
         fitted, forecast = ([row.whole(year) for row in rows if row.word(era) == x] for x in ("TIME", "FORE"))
-        if len(fitted) < 2 or not 3 < fitted[0] < fitted[-1] < 9000:
+        if len(fitted) < 2 or not 0 <= fitted[0] < fitted[-1] < 9000:
             raise self.series.header.error("TIME_SERIES has too few fitted years")
         if forecast[:1] != [fitted[-1] + 1]:
             raise InputError(
@@ -141,6 +141,12 @@ class Report:
         if name not in self.parameters and default is None:
             raise self.lacks(f"the parameter {name}")
         return self.parameters[name].value(2) if name in self.parameters else float(default or 0)
+
+    @cached_property
+    def deviation_years(self) -> set[int]:
+        """Those whose recruitment deviation is estimated."""
+        found = ((re.fullmatch(r"(?:\w+_RecrDev|ForeRecr)_(\d+)", name), x) for name, x in self.parameters.items())
+        return {int(year[1]) for year, row in found if year and row.word(3).isdigit()}
 
     @cached_property
     def _derived(self) -> dict[str, Line]:

@@ -4,6 +4,7 @@ import re
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit, logit
 
 from mse_base.blocks import Array
 from mse_base.errors import InputError
@@ -121,6 +122,9 @@ def _from_covariance(fit: BestFit, start: int, size: int, rng: np.random.Generat
         best = _best(fit, name)
         if name not in fit.report.parameters:
             ratios[name] = np.exp(min(sds[name] / best, 3) * z)
+        elif name == fit.shape_name and fit.code == 3:  # on the logit scale, between 0.2 and 1
+            share = np.clip((best - 0.2) / 0.8, 1e-4, 1 - 1e-4)
+            parameters[name] = 0.2 + 0.8 * expit(logit(share) + min(sds[name] / 0.8 / share / (1 - share), 2) * z)
         else:
             parameters[name] = (
                 best + sds[name] * z

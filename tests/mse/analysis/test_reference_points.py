@@ -22,6 +22,9 @@ def test_every_family_has_curves_and_points_in_order(model):
     points = points_of(
         model, blim=0.2 * np.median(world_of(model).model.reference_points["ssbmsy"]), draws=96, f_cv=0.2
     )
+    if model == "skate":
+        assert np.isnan(points.fmsy) and "no density dependence" in points.warnings and points.risk[0, -1] > 0.9
+        return
     assert points.fmsy_lower <= points.fmsy <= points.fmsy_upper and points.msy > 0
     assert (
         np.isfinite(points.ssb).all()
@@ -66,6 +69,7 @@ def test_answers_at_the_edge_are_named():
     )
     high = points_of("cod", blim=5e7, draws=64)
     assert high.f05 == high.f_advice == 0 and "already above" in high.warnings and "Check its unit" in high.warnings
+    assert "finer grid" in points_of("cod", f=np.linspace(0, 1, 6), draws=64).warnings
     assert "not settled" in points_of("cod", years=51, draws=320).warnings
 
 

@@ -222,3 +222,19 @@ def test_fleets_in_the_cubes_the_tables_and_the_report(tmp_path):
     np.testing.assert_allclose(weighted.mean_discards, expected.ravel())
     assert load_workbook(tmp_path / "tables.xlsx")["Fleets"].max_row == len(table) + 1 == 6 * 2 * 2 * 2 + 1
     assert "mean F over ages 3-6 (model, poor)" in (tmp_path / "report.html").read_text()
+
+
+def test_a_harvest_rate_is_not_taken_for_an_f_that_is_a_rate(tmp_path):
+    with pytest.raises(mse.InputError, match="already a rate"):
+        project(stock(tmp_path, f_basis="exploitation"), [{"type": "constant_f", "harvest_rate": 0.2}])
+
+
+@pytest.mark.parametrize("known", ["estimated", "true"])
+def test_a_rules_msy_is_the_catch_that_its_quota_counts(tmp_path, known):
+    best = minimize_scalar(
+        lambda x: -settled(np.array([2, 1]) * x)[1].sum(), bounds=(0.03, 0.3), options={"xatol": 1e-9}
+    )
+    management = {"quota_binds": "dead_catch", "reference_points": known}
+    result = project(stock(tmp_path), [{"type": "constant_catch", "catch_msy": 1}], management)
+    np.testing.assert_allclose(result.trajectories["advice"], settled(np.array([2, 1]) * best.x)[2].sum(), rtol=1e-5)
+    np.testing.assert_allclose(result.reference_points["msy"], -best.fun, rtol=1e-6)

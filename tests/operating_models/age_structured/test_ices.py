@@ -10,6 +10,8 @@ import pytest
 import mse
 from mse.analysis.long_run import Curves, msy_points, safe_f, smoother
 from mse.reporting.fit.report import fit_page
+from operating_models.age_structured.ices import flstock
+from operating_models.age_structured.ices.stock import numbers_of
 from operating_models.age_structured.ices.stock_recruit import autocorrelation, fit_curve
 from operating_models.age_structured.model import Model, Projection
 from operating_models.age_structured.options import CURVES
@@ -107,6 +109,35 @@ def test_refusals(files, capsys, tmp_path, file, cause):
 def test_faulty_options(files, tmp_path, options, said):
     with pytest.raises(mse.InputError, match=said):
         with_options(tmp_path, files["ple4"], **options)
+
+
+@pytest.mark.parametrize(
+    ("slot", "cells", "value", "said"),
+    [
+        ("catch.n", np.s_[:], np.nan, ""),
+        ("landings.n", np.s_[:], np.nan, ""),
+        ("catch.wt", np.s_[:], np.nan, ""),
+        ("catch", np.s_[:, 44:], np.nan, ""),
+        ("landings.wt", np.s_[:, 56:], 0, ""),
+        ("stock.wt", np.s_[4, 39], np.nan, "weight in 1996 at age 5 is missing"),
+        ("stock.n", np.s_[4, 3], np.nan, "only the years after"),
+        ("stock.n", np.s_[0, -1], np.nan, "ends in 2016"),
+        ("landings.n discards.n", np.s_[:, -3:], np.nan, "share landed is missing"),
+    ],
+)
+def test_gaps_in_an_flstock_change_little_or_are_named(files, monkeypatch, slot, cells, value, said):
+    def read(path, given, name, dims=()):
+        values = numbers_of(path, given, name, dims)
+        if name.removeprefix("slot ") in slot.split():
+            values[cells] = value
+        return values
+
+    whole = model_of(imported(files["ple4"])).reference_points
+    monkeypatch.setattr(flstock, "numbers_of", read)
+    tree = mse.import_posterior(files["ple4"])
+    assert said in tree.attrs["warnings"] and (said or tree["recruitment_fits"].sizes["ssb_year"] == 60)
+    for name in ("fmsy", "msy"):
+        assert np.median(model_of(tree).reference_points[name]) == pytest.approx(np.median(whole[name]), rel=0.07)
 
 
 @pytest.mark.parametrize("name", STOCKS)

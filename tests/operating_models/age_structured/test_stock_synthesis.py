@@ -235,3 +235,17 @@ def test_several_runs_become_a_weighted_set(runs, tmp_path, capsys):
     page = (tmp_path / "results/report.html").read_text()
     for said in ("Draws come from the best fit alone", "Who gets what", "F is the F of ages 20-23 taken together"):
         assert said in page
+
+
+def test_recruits_without_a_deviation_of_their_own_get_noise(runs, tmp_path):
+    write_posterior(imported(runs / "adriatic_hake_2020"), tmp_path / "p.nc")
+    recruits = project({"posterior": str(tmp_path / "p.nc")}, [LIGHT], draws=500, years=1).trajectories["recruits"]
+    assert np.log(recruits).std() == pytest.approx(Report(runs / "adriatic_hake_2020").parameter("SR_sigmaR"), rel=0.1)
+    assert Posterior(imported(runs / "pacific_hake_2020"), "").options.first_recruits == "given"
+
+
+def test_an_earlier_start_has_that_years_schedules(runs, tmp_path):
+    folder = runs / "made_vendace_mcmc"
+    model = model_of(with_options(tmp_path, folder, last_year=2005, uncertainty="none"))
+    assert first_ssb(model) == pytest.approx(Report(folder).yearly("SpawnBio", [2006]), rel=1e-4)
+    assert "+24% from the run's virgin SSB" in imported(folder).attrs["warnings"]
