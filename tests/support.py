@@ -60,7 +60,7 @@ def project(model, rules=(FMSY,), management=None, options=None, **top):
     """One case with every trajectory kept, as [rule, draw, year]."""
     scenario = load_scenario(tables(model, rules, management, options, **top))
     case = scenario.cases[0]
-    return run_rules(scenario.world(case), scenario.batch(case), (*TRAJECTORIES, *ON_REQUEST), by_draw=True)
+    return run_rules(scenario.world(case), scenario.batch(case), (*TRAJECTORIES, *ON_REQUEST, "size"), by_draw=True)
 
 
 def course(*arguments, **keywords):

@@ -45,6 +45,7 @@ def model_caveats(scenario: Scenario) -> list[str]:
     return (
         caveats
         + _unlike_models(scenario)
+        + _unsteady_beliefs(scenario)
         + _unforecast_lags(scenario)
         + likely_slips(scenario)
         + idle_settings(scenario)
@@ -75,7 +76,7 @@ def _unsteady_beliefs(scenario: Scenario) -> list[str]:
     uses_points = (scenario.batch(scenario.cases[0]).parameters[:, 1::2] >= FMSY).any()
     return [
         f"{stock}: the Fmsy that rules use lies between models that disagree. Moving 5% of the weight would make it "
-        f"{x.beliefs['fmsy_below']:.3g} or {x.beliefs['fmsy_above']:.3g}. Sweep `believes`, or give rules an absolute f."
+        f"{x.beliefs['fmsy_below']:.3g} or {x.beliefs['fmsy_above']:.3g}. Sweep `believes` to see what that does."
         for stock, x in cases.items()
         if uses_points and x.beliefs["fmsy_above"] > _LEAP * x.beliefs["fmsy_below"]
     ]

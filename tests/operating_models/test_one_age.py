@@ -78,7 +78,7 @@ def test_empty_years_are_no_risk_and_no_comfort(pinks):
     ssb, points = result.trajectories["ssb"][:, 0, 1::2], {name: x[0] for name, x in result.reference_points.items()}
     held = np.column_stack([ssb[:, 0], ssb.repeat(2, axis=1)[:, :-1]])
     expected = {"risk3": [0, 1], "p_green": [1, 0], "p_decline": [0, 1], "mean_ssb": held.mean(axis=1)}
-    expected |= {"risk1": (held < 0.5 * points["ssbmsy"]).mean(axis=1), "p_quasi_extinction": [0, 0]}
+    expected |= {"risk1": (held < 0.4 * points["ssbmsy"]).mean(axis=1), "p_quasi_extinction": [0, 0]}
     for name, values in expected.items():
         np.testing.assert_allclose(result.metrics[name][:, 0], values, rtol=1e-5, err_msg=name)
     assert not result.yearly["mean_ssb"][:, ::2].any() and not result.trajectories["ssb"][..., ::2].any()

@@ -129,9 +129,9 @@ def _fitted_years(stock: AtAge, request: Request) -> AtAge:
     kept = (stock.years <= last) & (stock.years > gaps.max(initial=0))
     if (known & (stock.years < gaps.max(initial=0))).any():
         stock.warnings.append(f"{_missing(stock, stock.years == gaps[-1])}, so only the years after that are used.")
-    if request.options.last_year is None and (lost := stock.has_catch & ~known & (stock.years > last)).any():
-        if np.isfinite(stock.tables["numbers"][:, lost, 1:]).any():
-            stock.warnings.append(f"{_missing(stock, stock.years == last + 1)}, so the stock ends in {last}.")
+    lost = stock.tables["numbers"][:, stock.has_catch & ~known & (stock.years > last), 1:]
+    if request.options.last_year is None and np.isfinite(lost).any():
+        stock.warnings.append(f"{_missing(stock, stock.years == last + 1)}, so the stock ends in {last}.")
     tables = {name: values[:, kept] for name, values in stock.tables.items()}
     for name, values in tables.items():
         is_share = name in ("maturity", "f_before_spawning", "m_before_spawning")

@@ -156,7 +156,7 @@ def reference_points(fit: BestFit, options: Options, projected: xr.Dataset) -> t
     ] * bool(gaps)
     if abs(gap := ours["SSB_unfished"] / fit.ssb0 - 1) > _NOTABLE:
         warnings.append(
-            f"SSB0 is that of the projected schedules, which is {gap:+.0%} from the run's virgin SSB of {fit.ssb0:,.6g}. "
+            f"SSB0, on the projected schedules, is {gap:+.0%} from the run's virgin SSB of {fit.ssb0:,.6g}. "
             "So shares of SSB0 are not the run's own depletion. For that, give limits and control points as absolute."
         )
     return points, warnings

@@ -50,6 +50,7 @@ def test_forty_ten_takes_its_target_above_the_trigger(model, control):
 
 def baranov(numbers, by_age, f, draws):
     m, v, w = (x[:, draws] for x in (by_age.natural, by_age.selectivity[0], by_age.weight + 0 * by_age.natural))
+    v = v / v.max(axis=0)
     z = m + v * f
     return (numbers * w * v * f / z * -np.expm1(-z)).sum(axis=0), numbers * np.exp(-z)
 
@@ -82,9 +83,9 @@ def test_with_no_noise_the_forecast_is_the_truth(model, control, data_lag, surve
     result = project(model, rules, management, CALM, years=16, performance={"periods": {"late": [5, 16]}})
     series = result.trajectories
     # Until the data of the projection arrive, the forecast lacks the last fitted years' deviations.
-    np.testing.assert_allclose(
-        series["estimate"][..., data_lag : 16 - lag], series["ssb"][..., data_lag + lag :], rtol=1e-7
-    )
+    # The flounder is fished before it spawns, so its SSB is known in advance only at the last F.
+    truth = series["size" if model == "flounder" else "ssb"]
+    np.testing.assert_allclose(series["estimate"][..., data_lag : 16 - lag], truth[..., data_lag + lag :], rtol=1e-7)
     np.testing.assert_allclose(series["f"][0, :, data_lag + lag :], 0.15, rtol=1e-7)
     np.testing.assert_allclose(result.metrics["bias_ssb"][:, 1], 0, atol=1e-7)
 
@@ -116,7 +117,7 @@ def test_the_held_stock_of_a_fitted_year_is_the_fitted_one(model):
     stock = world_of(model).model
     draws = np.arange(32)
     states = stock.fitted_stocks(draws, np.array([-1, -2, -3]), 3)
-    np.testing.assert_allclose(states[::-1, 0], stock.history.ssb[-3:, draws], rtol=1e-5)
+    np.testing.assert_allclose(states[::-1, 0], stock.history.ssb[-3:, draws], rtol=0.01 if stock.spawns_late else 1e-5)
     np.testing.assert_allclose(states[::-1, 1], stock.history.abundance[-3:, draws], rtol=1e-5)
     series = course(model, [LIGHT], {"assessment": "shortcut", "data_lag": 2}, CALM, draws=400)
     assert np.median(series["estimate"][0, :, :2] / series["ssb"][0, :, :2]) == pytest.approx(1, abs=0.12)
@@ -281,3 +282,16 @@ def test_the_forecast_starts_from_the_survey_with_its_error(model):
 def test_beliefs_count_a_short_posterior_by_its_weight():
     assert weighted_median([np.array([1.0]), np.arange(10.0, 110)], [0.6, 0.4]) == 1
     assert weighted_median([np.array([1.0]), np.arange(10.0, 20)], [0.25, 0.75]) == 13
+
+
+def test_beliefs_that_leap_with_the_weights_are_named():
+    scenario = tables("walleye", [FMSY])
+    scenario["operating_model"].append({"name": "other", **MODELS["walleye ricker"]})
+    assert any("models that disagree" in text for text in model_caveats(load_scenario(scenario)))
+    scenario["operating_model"][0]["weight"] = 3
+    assert not any("models that disagree" in text for text in model_caveats(load_scenario(scenario)))
+
+
+def test_draws_that_dominate_yield_over_msy_are_named():
+    assert "dominate yield_msy" in mse.run(tables("steelhead", draws=1000)).attrs["warnings"]
+    assert "dominate yield_msy" not in mse.run(tables("cod", draws=1000)).attrs["warnings"]

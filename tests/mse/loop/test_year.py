@@ -40,6 +40,11 @@ def test_any_quota_on_any_stock(model, max_f):
     assert series["ssb"][5, :, -1].max() < 1e-3 * series["ssb"][0, :, 0].mean()
     np.testing.assert_allclose(series["yield"] + series["shortfall"], series["advice"], rtol=1e-12)
     cap = min(max_f, np.log(2)) if model == "catch and release" else max_f
+    if model == "flounder":  # the cap is on its most fished age, and F is the mean over ages 3 to 6
+        draws = world_of(model).model.posterior.draws.stack(sample=["chain", "draw"])
+        by_age = (draws.selectivity * draws.fleet_f).sum("fleet")
+        ratio = (by_age.sel(age=slice(3, 6)).mean("age") / by_age.max("age")).to_numpy()
+        series["f"] /= ratio[result.reference_points["posterior_draw"].astype(int), None]
     short = series["shortfall"] > 1e-8 * series["advice"]
     assert short[5].all() and not short[:3, :, 0].any()
     np.testing.assert_allclose(series["f"][short & (series["advice"] > 1e-200)], cap, rtol=1e-12)
@@ -53,8 +58,10 @@ def test_the_solved_f_takes_the_quota(model):
     stock, draws = world_of(model).model, result.reference_points["posterior_draw"].astype(int)
     for f, catch in zip(result.trajectories["f"], result.trajectories["yield"], strict=True):
         again = stock.fish_at(stock.futures(draws, Streams(1, range(1)), 6, 3), f.T, 0)
-        # Beside the F of dead releases, a tiny F of landings loses digits when it is written down.
-        np.testing.assert_allclose(again.catch, catch, rtol=1e-8, atol=1e-14 * (model == "catch and release"))
+        # Beside the F of dead releases, a tiny F of landings loses digits when it is written down. So does one that is
+        # the log of a ratio of survivors.
+        atol = {"catch and release": 1e-14, "flounder": 1e-10}.get(model, 0)
+        np.testing.assert_allclose(again.catch, catch, rtol=1e-8, atol=atol)
 
 
 @every_model

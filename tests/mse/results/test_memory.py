@@ -29,7 +29,8 @@ def test_blocks_of_draws_change_nothing(model, monkeypatch):
     for name, values in parts.points(["f_spr:0.4"], parts.every).items():
         np.testing.assert_allclose(values, expected[name], rtol=1e-11)
     for name, values in vars(parts.history).items():
-        np.testing.assert_allclose(values, getattr(whole.history, name), rtol=1e-14)
+        if values is not None:
+            np.testing.assert_allclose(values, getattr(whole.history, name), rtol=1e-14)
 
 
 def test_a_walleye_model_never_holds_every_years_ages(tmp_path):

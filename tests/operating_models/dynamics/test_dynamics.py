@@ -284,6 +284,7 @@ IN_UNITS = {
     "skate": (("abundance", "earlier_adults"), (), ()),
     "cod": (("weight", "ssb", "abundance", "catch"), ("b",), ()),
 }
+IN_UNITS["flounder"] = IN_UNITS["cod"]
 
 
 @every_model
@@ -293,7 +294,7 @@ def test_units_change_no_ratio(tmp_path, model):
         draws.update({name: draws[name] * 1000 for name in larger if name in draws})
         draws.update({name: draws[name] / 1000 for name in smaller})
         constant.update({name: constant[name] * 1000 for name in constants})
-        if model == "cod":
+        if model in ("cod", "flounder"):
             draws["ln_alpha"] = draws.ln_alpha - np.log(1000)
 
     rules = [RAMP, {"type": "index_target"}, {"type": "index_slope"}, {"type": "tier3"}]
