@@ -2,8 +2,8 @@
 
     python -m benchmarks.kernel [walleye steelhead POSTERIOR.nc ...]
 
-Both get the same noise, made beforehand. They take turns five times, each is given its best CPU time,
-and their answers must agree.
+Both get the same noise, made beforehand. They take turns five times, or for a minute. Each is given its best
+CPU time, and their answers must agree.
 """
 
 import os
@@ -33,8 +33,8 @@ def measure(name: str) -> None:
     noise, prepared = best_of(3, lambda: [make_inputs(world, x, rules.points, False) for x in chunks(world)])
     plain = PlainLoop(world, rules.points)
     run_rules(world, rules[:1], prepared=prepared)
-    rounds = []
-    for _ in range(5):
+    rounds: list[tuple[float, float]] = []
+    while len(rounds) < 5 and np.sum(rounds) < 60:
         ours, result = best_of(1, lambda: run_rules(world, rules, prepared=prepared))
         theirs, expected = best_of(1, lambda: [plain.summarise(plain.project(**x.swept))[1] for x in scenario.rules])
         rounds.append((ours, theirs))

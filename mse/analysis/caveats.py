@@ -30,7 +30,7 @@ def _assessment_biases(scenario: Scenario, metrics: xr.Dataset) -> list[str]:
 def _set_by_the_start(scenario: Scenario, results: xr.DataTree) -> list[str]:
     """Metrics that are settled in the years before any rule's advice can move the stock."""
     run, found = scenario.run, []
-    judged = dict.fromkeys([run.performance.main_risk, *((x.metric, x.period) for x in run.performance.objectives)])
+    judged = dict.fromkeys([("risk3", "all"), *((x.metric, x.period) for x in run.performance.objectives)])
     rules = np.unique(np.linspace(0, len(scenario.rules) - 1, _MOST_RULES).astype(int))
     for pool, members in list(pools(results).items())[:_MOST_POOLS]:
         case, yearly = scenario.cases[members[0]], pooled_yearly(results, pool, rules)

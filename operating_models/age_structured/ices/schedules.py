@@ -50,7 +50,7 @@ def schedules(stock: AtAge, options: Options, request: Request) -> dict[str, tup
     past["catch_weight"] = _filled(
         own["catch_weight"], unweighed, biology, np.where(own["catch_weight"] == 0, 0, past["weight"])
     )
-    weightless = (own["landed_weight"] == 0) & (own["landed_share"] > 0) & (own["catch_numbers"] > 0)
+    weightless = (own["landed_weight"] == 0).all(axis=-1, keepdims=True)
     unknown = (own["catch_weight"] == 0) | np.isnan(own["landed_weight"]) | weightless
     past["landed_weight"] = _filled(own["landed_weight"], unknown, biology, past["catch_weight"])
     past["selectivity"] = _filled(own["f"] / fbar, np.isnan(own["f"] / fbar), fishing, 0)

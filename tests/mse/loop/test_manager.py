@@ -10,6 +10,8 @@ import mse
 from mse.reporting.answer import answers
 from mse.reporting.study import Study
 from mse.scenario.beliefs import weighted_median
+from mse.scenario.caveats import model_caveats
+from mse.scenario.file import load_scenario
 from tests.support import (
     AGED,
     FMSY,
