@@ -50,10 +50,10 @@ class LongRun:
         return replace(self, landings=self.landings[:, draws], ssb=self.ssb[:, draws])
 
     def quantiles(self, name: str, shares: Sequence[float] = QUANTILES) -> Array:
-        """[quantile, F]. NumPy selects one place at a time far faster than several."""
-        values = getattr(self, name).reshape(len(self.f), -1)
+        """[quantile, F]. NumPy selects one place at a time far faster than several, and short numbers faster still."""
+        values = getattr(self, name).reshape(len(self.f), -1).astype(np.float32)
         places = (round(share * (values.shape[1] - 1)) for share in shares)
-        return np.array([[np.partition(row, place)[place] for row in values] for place in places])
+        return np.array([[np.partition(row, place)[place] for row in values] for place in places], float)
 
     def risk(self, blim: float | None) -> Array:
         if blim is None:
