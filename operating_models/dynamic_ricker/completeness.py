@@ -50,6 +50,34 @@ def complete_broods(table: Table, recruits: pd.Series, by_age: pd.DataFrame | No
     return recruits
 
 
+def whole_first_broods(table: Table, recruits: pd.Series, by_age: pd.DataFrame | None) -> pd.Series:
+    """The recruits, with NaN for each brood whose young fish came back before the counts began."""
+    if by_age is None or (fish := by_age[recruits.reindex(by_age.index) > 0]).empty or not (fish > 0).any(axis=None):
+        return recruits
+    shares = mean_shares(fish)
+    fish, returned = fish[shares.index], np.add.outer(fish.index.to_numpy(), shares.index.to_numpy())
+    seen = (fish > 0).to_numpy()
+    start, end = returned[seen].min(), returned[seen].max()
+    # An age that is often absent may truly have had no fish.
+    usual = seen.sum(axis=0) >= 0.9 * ((returned >= start) & (returned <= end)).sum(axis=0)
+    unseen = (returned < start) * usual * shares.to_numpy()
+    blank, missed = (unseen * fish.isna()).sum(axis=1), unseen.sum(axis=1)
+    # A total above the sum of its ages has an estimate of the rest.
+    short = (recruits[fish.index] <= fish.sum(axis=1) * (1 + NEGLIGIBLE)).to_numpy()
+    short = short & (table.unjudged(table.matches("spawners")).reindex(fish.index) > 0).to_numpy()
+    if (dropped := fish.index[short & (blank > NEGLIGIBLE)]).size:
+        table.warn(
+            f"broods {listed(dropped)} are left out, since their ages that returned before {start} are blank. "
+            "If there were no such fish, set blank_is_zero = true."
+        )
+    if (doubted := fish.index[short & (missed > 5 * NEGLIGIBLE)].difference(dropped)).size:
+        table.warn(
+            f"broods {listed(doubted)} have no fish of the ages that returned before {start}, but are taken as "
+            f"complete. If the counts began then, set first_year = {doubted[-1] + 1} under [options]."
+        )
+    return recruits.mask(recruits.index.isin(dropped))
+
+
 def _look_partial(recruits: pd.Series, spawners: pd.Series, at_sea: pd.Series) -> bool:
     """Whether the last broods are nearer to the share that can be back than to whole ones, as estimates would be."""
     ln_ratio = np.log(recruits.where(recruits > 0) / spawners).dropna()

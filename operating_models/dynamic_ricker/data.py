@@ -8,7 +8,7 @@ from pydantic import Field
 from mse_base.errors import InputError
 from mse_base.limits import check_limit
 from mse_base.schema import Settings
-from operating_models.dynamic_ricker.completeness import complete_broods
+from operating_models.dynamic_ricker.completeness import complete_broods, whole_first_broods
 from operating_models.dynamic_ricker.default_priors import fmsy_parameters, priors, review_priors
 from operating_models.dynamic_ricker.options import Options
 from operating_models.dynamic_ricker.recruits import mean_shares, read_recruits
@@ -35,7 +35,7 @@ def read(files: Files, options: Options) -> Data:
     table = whole.within(options.first_year, options.last_year)
     spawners = table.series("spawners", minimum=0)
     recruits, by_age = read_recruits(whole, options)
-    recruits = complete_broods(table, recruits, by_age, options)
+    recruits = complete_broods(table, whole_first_broods(table, recruits, by_age), by_age, options)
     if by_age is not None and options.ages is None and (recruits > 0).any():
         shares = mean_shares(by_age[recruits.reindex(by_age.index) > 0])
         options = options.model_copy(update={"ages": shares.index.tolist(), "age_shares": shares.tolist()})

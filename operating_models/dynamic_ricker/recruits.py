@@ -7,10 +7,10 @@ import pandas as pd
 
 from mse_base.errors import InputError
 from operating_models.dynamic_ricker.options import Options
+from operating_models.dynamic_ricker.runs import check_not_runs
 from operating_models.tables import Table
 from operating_models.tables.age_names import label_of, total_ages
 from operating_models.tables.ages import age_columns, long_ages, wide_ages
-from operating_models.tables.names import words
 
 _BY_AGE = "recruits of age"
 _OLDEST = 12
@@ -34,7 +34,7 @@ def read_recruits(whole: Table, options: Options) -> tuple[pd.Series, pd.DataFra
         recruits = pd.Series(table.total(by_age.to_numpy().T, by_age.index.to_numpy(), "recruits"), by_age.index)
     else:
         recruits = table.series("recruits", minimum=0)
-    _check_not_runs(table, recruits)
+    check_not_runs(table, recruits)
     return recruits, by_age
 
 
@@ -46,7 +46,7 @@ def _by_age(table: Table) -> pd.DataFrame | None:
         return long_ages(table, True, "recruits")
     if len(table.source.mapped("recruits")) > 1:
         headers = {at: table.headers[at] for at in table.parts("recruits")}
-        ages = total_ages(headers, "recruits", True) | total_ages(headers, "counts", True)
+        ages = total_ages(headers, "recruits", True, table.source) | total_ages(headers, "counts", True, table.source)
         if len(ages) < len(headers) or not set(ages.values()) <= set(range(1, _OLDEST + 1)):
             return None
         return wide_ages(table, ages, _BY_AGE).sort_index().sort_index(axis=1)
@@ -81,24 +81,8 @@ def _beside_total(table: Table, columns: dict[int, int]) -> pd.DataFrame | None:
             by_age = by_age.mul(total / by_age.sum(axis=1), axis=0)
         if (by_age.sum(axis=1) / total - 1).abs().median() < 0.025:
             table.taken.update(trial.taken)
-            return by_age.fillna(0).where(total.notna(), axis=0)
+            return by_age.where(total.notna(), axis=0)
     return None
-
-
-def _check_not_runs(table: Table, recruits: pd.Series) -> None:
-    """A year's run is not the return of that year's brood."""
-    if table.source.years == "brood":
-        return
-    cure = 'Give returns by brood year, or the run by age with years = "calendar", or fit model = "salmon_ipm".'
-    if table.has("catch"):
-        run = table.unjudged(table.matches("spawners")) + table.unjudged(table.matches("catch"))
-        if (gap := (run / recruits[recruits > 0] - 1).abs().dropna()).size > 3 and gap.quantile(0.75) < 0.01:
-            raise InputError(f"{table.path}: its recruits are each year's own spawners plus catch: the run. {cure}")
-    if table.year_kind == "calendar" or any("run" in words(table.headers[at]) for at in table.matches("recruits")):
-        table.warn(
-            f"its headers suggest runs by calendar year, but they are taken as the recruits of each brood. {cure} "
-            'If each row is one brood, set years = "brood".'
-        )
 
 
 def mean_shares(by_age: pd.DataFrame) -> pd.Series:

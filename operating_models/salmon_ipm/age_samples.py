@@ -12,6 +12,8 @@ from operating_models.tables import Table, listed
 from operating_models.tables.measures import aged_fish
 
 LARGEST_SAMPLE = 10_000
+_LARGE = 900
+"""Programmes aim at the same few hundred scales each year, but seldom at this many."""
 _OLDEST = 15
 _SIZE = 'set columns = { sample_size = "your header" }, or age_sample_size under [options].'
 
@@ -97,8 +99,39 @@ def check_sample(table: Table, aged: pd.Series, escapement: pd.Series, catch: pd
     # Expanded numbers are as large as what they were expanded to, and rise and fall with it.
     with catch_warnings(action="ignore"):  # a constant has no correlation
         follows = any((aged / x).median() > 0.9 and aged.corr(x) > 0.9 for x in (escapement, catch, escapement + catch))
+    wholes = [escapement, catch, escapement + catch]
     if follows or aged.median() > LARGEST_SAMPLE:
+        finding = f"its ages sum to about {float(f'{aged.median():.2g}'):,.0f} fish a year, which looks like the run"
+    else:
+        sizes = table.unjudged([at for at, use in table.taken.items() if use.startswith("sample_size")])
+        finding = _expanded_years(aged[sizes.reindex(aged.index).isna()].dropna(), wholes)
+    if finding:
         table.warn(
-            f"its ages sum to about {float(f'{aged.median():.2g}'):,.0f} fish a year, which looks like the run and not "
-            f"a sample of it. As aged fish they would fix the ages far too firmly. To give the number aged, {_SIZE}"
+            f"{finding} and not a sample. As aged fish they would fix the ages far too firmly. "
+            f"To give the number aged, {_SIZE}"
         )
+
+
+def _expanded_years(aged: pd.Series, wholes: list[pd.Series]) -> str:
+    """What shows that some years are no sample. `wholes` are the escapement, the catch and the run."""
+    wholes = [x.reindex(aged.index).where(lambda x: x > 0) for x in wholes]
+    if years := _steady(aged[aged >= _LARGE], 0.02):
+        return f"the ages of {listed(years)} sum to about {aged[years].median():,.0f} each, which looks like shares"
+    whole = (aged > LARGEST_SAMPLE) | (aged > _LARGE / 2) & (aged > 1.05 * wholes[-1])
+    # A sample can equal a small catch once by chance.
+    for x, fewest in zip(wholes, (1, 2, 1), strict=True):
+        equal = (aged > _LARGE / 2) & ((aged - x).abs() <= 2 + 0.001 * x)
+        whole |= equal & (equal.sum() >= fewest)
+    if whole.any():
+        return f"the ages of {listed(aged.index[whole])} sum to so many fish that each looks like the run"
+    for name, x in zip(("escapement", "catch", "run"), wholes, strict=True):
+        if (years := _steady((aged / x).dropna(), 0.03)) and x[years].max() > 1.2 * x[years].min():
+            share = (aged / x)[years].median()
+            return f"the ages of {listed(years)} sum to {share:.0%} of each {name}, which looks like an expansion"
+    return ""
+
+
+def _steady(values: pd.Series, tolerance: float) -> list[int]:
+    """The years in any stretch of five over which the values hardly change."""
+    stretches = (values.iloc[at : at + 5] for at in range(len(values) - 4))
+    return sorted({year for x in stretches if x.max() <= x.min() * (1 + tolerance) for year in x.index})

@@ -5,7 +5,9 @@ import unicodedata
 from collections.abc import Mapping
 from typing import Literal, NamedTuple, TypeVar
 
+from mse_base.errors import InputError
 from operating_models.tables.names import without_unit, words
+from operating_models.tables.source import TableSource
 
 Style = Literal["counts", "shares", "recruits"]
 K = TypeVar("K")
@@ -44,20 +46,30 @@ def age_of(text: str) -> int | None:
     return label.first if label and label.style == "counts" and not label.second else None
 
 
-def total_ages(texts: Mapping[K, str], style: Style, european: bool) -> dict[K, int]:
+def total_ages(texts: Mapping[K, str], style: Style, european: bool, source: TableSource) -> dict[K, int]:
     """The total age of each text that names one. If `european`, 1.2 is 1 + 2 + 1 years.
 
-    The notation is judged from all of them together: R turns `Age 2-3` into `Age.2.3`, and 4_2 is Gilbert and Rich's.
+    The notation is judged from all of them together: R turns `Age 2-3` into `Age.2.3`, and 4.2 may be Gilbert-Rich.
     """
     labels = {at: label for at, text in texts.items() if (label := label_of(text)) and label.style == style}
     paired = {at: label for at, label in labels.items() if label.second}
     plain = {at: label.first for at, label in labels.items() if at not in paired}
     if not european or len(set(paired.values())) <= len({labels[at] for at in plain if not labels[at].mark}):
         return plain
-    if any(label.mark == "_" for label in paired.values()) and min(label.first for label in paired.values()) > 1:
-        return plain
+    if source.age_notation == "gilbert-rich":
+        return {at: label.first for at, label in labels.items()}
     # A spreadsheet turns 1.0 into 1.
     at_sea = {at: x.second or 0 for at, x in labels.items() if x.mark or texts[at].isdigit() and x.first < 3}
+    youngest = min(at_sea, key=lambda at: labels[at].first)
+    if source.age_notation is None and labels[youngest].first >= (2 if labels[youngest].mark == "_" else 3):
+        if len(labels) == 1 and style != "counts":
+            return plain
+        first = labels[youngest].first
+        raise InputError(
+            f"{source.file}: '{texts[youngest]}' is age {first} in the Gilbert-Rich notation, and age "
+            f"{first + at_sea[youngest] + 1} in the European. Say which in the fit file: "
+            f'{{ file = "{source.file.name}", age_notation = "gilbert-rich" }} or "european".'
+        )
     return {at: label.first + (at_sea[at] + 1 if at in at_sea else 0) for at, label in labels.items()}
 
 

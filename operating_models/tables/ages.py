@@ -25,7 +25,7 @@ def age_columns(table: Columns, styles: tuple[Style, ...] = ("counts",), europea
     mapped = {at: age for name in table.source.columns if (age := age_of(name)) is not None for at in table.parts(name)}
     free = {at: header for at, header in table.named.items() if not table.source.claims(header)}
     for style in styles:
-        found = total_ages(free, style, european)
+        found = total_ages(free, style, european, table.source)
         if len(found) > (style != "counts") or mapped and style == "counts":  # R2 alone is no age
             return dict(sorted((found | mapped).items()))
     return mapped
@@ -44,7 +44,7 @@ def wide_ages(table: Columns, columns: dict[int, int], what: str = "age") -> pd.
             'map them as in columns = { age3 = "your header", age4 = ["two", "to sum"] }, '
             "or give the columns year, age and count."
         )
-    check_unique(table, table.years.tolist())
+    check_unique(table, table.years.tolist(), list(columns))
     by_age = {}
     for age in dict.fromkeys(columns.values()):
         places = [at for at in columns if columns[at] == age]
@@ -77,7 +77,7 @@ def _check_distinct(table: Columns, places: list[int], age: int) -> None:
 def long_ages(table: Columns, european: bool, value: str = "count") -> pd.DataFrame:
     at = table.column("age")
     labels, others = table.labels(at), replace(table, rows=table.outside).labels(at)
-    known = total_ages({label: label for label in {*labels, *others}}, "counts", european)
+    known = total_ages({label: label for label in {*labels, *others}}, "counts", european, table.source)
     counted = _counted(table, at, value)
     if counted is None and any(map(is_missing, labels)):
         log.warning("%s: %d fish have no age, and are left out", table.path, sum(map(is_missing, labels)))
@@ -96,7 +96,8 @@ def long_ages(table: Columns, european: bool, value: str = "count") -> pd.DataFr
         values = np.ones(len(ages))
     else:
         names = {x: x if (parsed := label_of(x)) and parsed.second else known[x] for x in set(labels)}
-        check_unique(table, [f"{year}, age {names[label]}" for year, label in zip(table.years, labels, strict=True)])
+        year_ages = [f"{year}, age {names[label]}" for year, label in zip(table.years, labels, strict=True)]
+        check_unique(table, year_ages, counted, _serial_cure(table, counted[0], year_ages) if value == "count" else "")
         values = table.total(np.array([table.bounded(part, 0) for part in counted]), table.years, value)
 
     # An age that only other years have is still one of the stock's, unless it is a stray code.
@@ -110,6 +111,19 @@ def long_ages(table: Columns, european: bool, value: str = "count") -> pd.DataFr
         log.warning("%s: ages that have no row in a sampled year count as 0", table.path)
     frame.loc[cells.groupby(level=0).count() == 0] = np.nan
     return frame
+
+
+def _serial_cure(table: Columns, at: int, year_ages: list[str]) -> str:
+    """For a column such as `Fish` or `Number`, which may name each fish and not count them."""
+    if "count" in table.source.columns:
+        return ""
+    header = table.headers[at]
+    cure = f"If each row is one fish, and '{header}' only identifies it, set ignore = [\"{header}\"]."
+    distinct = len(set(zip(table.years, table.labels(at), strict=True))) == len(table.rows)
+    steps = pd.Series(table.numbers(at, strict=False)).groupby(table.years).diff().dropna()
+    if distinct and len(set(year_ages)) < len(year_ages) and (steps.empty or (steps == 1).mean() > 0.8):
+        raise InputError(f"{table.path}: column '{header}' looks like serial numbers, not counts of fish. {cure}")
+    return f" {cure}"
 
 
 def _counted(table: Columns, age_at: int, value: str) -> list[int] | None:

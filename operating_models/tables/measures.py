@@ -34,7 +34,11 @@ def has_percent_signs(table: Table, name: str) -> bool:
 
 def as_shares(table: Table, name: str, required: bool = False) -> pd.Series:
     """A column of shares or of percentages, as shares."""
-    values, places = table.series(name, minimum=0, required=required), table.parts(name)
+    return in_shares(table, name, table.series(name, minimum=0, required=required), table.parts(name))
+
+
+def in_shares(table: Table, name: str, values: pd.Series, places: list[int]) -> pd.Series:
+    """The values of the columns at `places`, divided by 100 if they are percentages."""
     said = any(says_percent(table.headers[at]) for at in places) and not has_percent_signs(table, name)
     if values.max() > 1 if said else values[values > 0].median() > 1 and values.max() > 5:
         table.taken.update({at: f"{table.taken[at]}, in percent" for at in places})
@@ -67,6 +71,9 @@ def aged_fish(table: Table, values: pd.DataFrame, size: float | None, cure: str,
     percent = sampled & ~shares & (said or alike and (fractional.any() or differs or size is not None))
     if alike and not percent.any() and sizes.isna().all():
         table.warn(f"the ages sum to 100 in each year, and are taken as 100 aged fish. If they are percentages, {cure}")
+    stray = sampled & fractional & ((total - 100).abs() < 0.35) & ~percent & sizes.isna()
+    if capped and not alike and stray.sum() > 2:
+        table.warn(f"the ages of {listed(total.index[stray])} look like percentages, but count as aged fish: {cure}")
 
     unknown = (shares | percent) & sizes.isna()
     if unknown.sum() > sampled.sum() / 2:

@@ -34,7 +34,7 @@ ALIASES = {
 }
 _SPAWNERS = "spawn s s_obs s_tot_obs total_spawners total_escapement total_esc spawning_escapement"
 FURTHER = {
-    "year": "by byr spawn_year spawning_year sample_year ret_yr return_yr",
+    "year": "by byr spawn_year spawning_year sample_year ret_yr return_yr parent_year",
     "stock": "pop",
     "age": "european_age euro_age",
     "escapement": f"spawner {_SPAWNERS}",
@@ -80,11 +80,14 @@ def names_year(header: object) -> bool:
 
 def year_kind(header: str) -> YearKind | None:
     """What a header says that its years are. The year of spawning is both."""
-    name = stem(header)
-    if "brood" in name or "cohort" in name or name in ("by", "byr", "yearclass"):
-        return "brood"
     later = ("calendar", "return", "retyr", "run", "catch", "harvest", "smolt", "migration", "entry")
-    return "calendar" if any(word in name for word in later) else None
+    outside = stem(header)
+    for name in (outside, key(header).removeprefix(outside)):  # the brackets of `Year (brood)` come second
+        if any(word in name for word in ("brood", "cohort", "parent")) or name in ("by", "byr", "yearclass"):
+            return "brood"
+        if any(word in name for word in later):
+            return "calendar"
+    return None
 
 
 def says_percent(header: str) -> bool:

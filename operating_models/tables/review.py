@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from operating_models.tables.age_names import label_of, looks_like_age
-from operating_models.tables.names import key, stem, words
+from operating_models.tables.names import key, spellings, stem, words
 from operating_models.tables.table import Table
+from operating_models.tables.units import warn_of_units
 
 _SPAWNERS = {"escapement", "esc", "spawners", "spawner", "jack", "jacks", "hatchery", "broodstock", "take"}
 _PARTS = {
@@ -19,6 +20,7 @@ _PARTS = {
     "smolts": {"smolt", "smolts"},
 }
 """Words that make a column look like more of the same fish."""
+_STOCKS = {"stock", "population", "pop", "river", "lake", "stream", "creek", "system", "watershed", "tributary", "cu"}
 _NOT_FISH = {
     *("sd", "se", "cv", "var", "ci", "lwr", "upr", "lower", "upper", "low", "high", "min", "max", "log", "ln"),
     *("goal", "per", "rate", "ratio", "%", "pct", "prop", "year", "yr", "method", "type", "code", "flag", "id"),
@@ -46,6 +48,7 @@ def doubts(tables: Mapping[str, Table]) -> list[str]:
             unused = {at: values for at, values in unused.items() if (values > 0).any() and not (values < 0).any()}
             _warn_of_ages(table, unused, uses)
             _warn_of_parts(table, unused)
+    warn_of_units(tables.values(), (*_PARTS,))
     _warn_of_stocks({name: table for name, table in tables.items() if name != "covariates"})
     return list(dict.fromkeys(warning for table in tables.values() for warning in table.warnings))
 
@@ -137,11 +140,32 @@ def _warn_of_stocks(tables: Mapping[str, Table]) -> None:
     for table in tables.values():
         if named and table.stock and key(table.stock) != key(named.stock):
             table.warn(f"its stock is '{table.stock}', but that of {named.name} is '{named.stock}'. Check both.")
-        if picked is None or table.narrowed or table.stock or "where" in table.source.model_fields_set:
+        if picked is None or table.stock or _is_narrowed_like(table, picked):
             continue
         label = picked.narrowed[-1]
         if not any(words(label) <= words(text) for text in (table.name, *(table.headers[at] for at in table.taken))):
+            cure = f"put {label} in the file's name" if table.source.where else "say so with where = {}"
             table.warn(
                 f"it was not narrowed to {label}, as {picked.name} was, so all of it is taken as {label}'s. If it "
-                "covers other stocks too, give this stock's own; if not, say so with where = {}."
+                f"covers other stocks too, give this stock's own; if not, {cure}."
             )
+
+
+def _is_narrowed_like(table: Table, picked: Table) -> bool:
+    """Whether the table's `where` answers for the stock. A filter by gear or by year does not."""
+    where, label = table.source.where, picked.narrowed[-1]
+    if not where:
+        return "where" in table.source.model_fields_set
+    theirs = [header for header, values in picked.source.where.items() if label in values]
+    if label != picked.stock and not any(_names_stocks(x) or words(x) & {"species", "spp", "sp"} for x in theirs):
+        return True  # the other table's filter picked no stock either
+    return any(
+        _names_stocks(header)
+        or key(header) in map(key, theirs)
+        or any(key(label) == key(x) or words(label) and words(label) <= words(x) for x in (header, *values))
+        for header, values in where.items()
+    )
+
+
+def _names_stocks(header: str) -> bool:
+    return stem(header) in spellings("stock") or not words(header).isdisjoint(_STOCKS)

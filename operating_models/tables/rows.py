@@ -12,6 +12,7 @@ from operating_models.tables.columns import Columns
 from operating_models.tables.names import ALIASES, further_spellings, key, stem
 from operating_models.tables.numerals import number, readings
 from operating_models.tables.source import EVERY_VALUE
+from operating_models.tables.totals import find_total, is_total, total_cure
 
 log = logging.getLogger("mse")
 T = TypeVar("T", bound=Columns)
@@ -56,11 +57,15 @@ def _warn_of_near_miss(table: Columns, wanted: str, labels: dict[str, str]) -> N
         log.warning("%s: rows of '%s' are not counted as '%s'", table.path, labels[other], wanted)
 
 
+def _summed_over(table: Columns) -> dict[int, list[str]]:
+    """The columns over which `where` sums, and the values that it lists."""
+    places = {table.headed(header)[0]: wanted for header, wanted in table.source.where.items()}
+    return {at: x for at, x in places.items() if (len(x) > 1 or x == [EVERY_VALUE]) and at not in table.matches("year")}
+
+
 def pools(table: Columns) -> list[tuple[Hashable, ...]]:
     """For each row, its values in the columns over which `where` sums."""
-    summed = [header for header, wanted in table.source.where.items() if len(wanted) > 1 or wanted == [EVERY_VALUE]]
-    places = [at for header in summed if (at := table.headed(header)[0]) not in table.matches("year")]
-    columns = [list(map(_value, table.labels(at))) for at in places]
+    columns = [list(map(_value, table.labels(at))) for at in _summed_over(table)]
     return list(zip(*columns, strict=True)) if columns else [()] * len(table.rows)
 
 
@@ -117,16 +122,29 @@ def within(table: T, first: int | None, last: int | None) -> T:
     return replace(table, rows=list(compress(table.rows, inside)), outside=outside)
 
 
-def check_unique(table: Columns, labels: Sequence[object]) -> None:
-    """`labels` are the rows' years, or years and ages."""
+def check_unique(table: Columns, labels: Sequence[object], fish: Sequence[int] = (), hint: str = "") -> None:
+    """No fish stands in two rows. `labels` are the rows' years, or years and ages; `fish` are the columns to sum."""
     seen: dict[object, int] = {}
     for i, pool in enumerate(pools(table)):
         if (first := seen.setdefault((labels[i], pool), i)) != i:
             problem = f"year {labels[i]} is repeated from {table.unit} {table.rows[first].line}."
-            raise table.at(table.rows[i], table.column("year"), f"{problem} {_repeat_cure(table, first, i)}")
+            cure = _repeat_cure(table, first, i, labels, fish)
+            raise table.at(table.rows[i], table.column("year"), f"{problem} {cure}{hint}")
+    for at, wanted in _summed_over(table).items() if fish else ():
+        if total := _total_among(table, at, labels, fish):
+            problem = f"the rows of '{total}' in column '{table.headers[at]}' look like a total of the others, so "
+            problem += f"their sum counts fish twice. {total_cure(table, at, total)}"
+            if wanted == [EVERY_VALUE] or is_total(total):
+                raise InputError(f"{table.path}: {problem}")
+            table.warn(problem)  # it was listed by name, and a share set by treaty can equal the rest
 
 
-def _repeat_cure(table: Columns, one: int, other: int) -> str:
+def _total_among(table: Columns, at: int, labels: Sequence[object], fish: Sequence[int]) -> str | None:
+    others = [list(map(_value, table.labels(other))) for other in _summed_over(table) if other != at]
+    return find_total(table, at, list(map(str, zip(labels, *others, strict=True))), fish)
+
+
+def _repeat_cure(table: Columns, one: int, other: int, cells: Sequence[object], fish: Sequence[int]) -> str:
     """Names the column that tells the rows apart: of those that differ, text first, and then the fewest values."""
     columns = {at: table.labels(at) for at, header in enumerate(table.headers) if header}
     if not (differ := [at for at, labels in columns.items() if labels[one] != labels[other]]):
@@ -137,6 +155,8 @@ def _repeat_cure(table: Columns, one: int, other: int) -> str:
         return f"They differ in {table.quoted(differ[:5])}. Mend the year, or add the rows up if they are parts of one."
     at = min(kinds, key=lambda at: (bool(readings(columns[at][one])), len(set(columns[at]))))
     header, value = table.headers[at], columns[at][one]
+    if total := _total_among(table, at, cells, fish):
+        return f"The rows differ in column '{header}', where '{total}' is a total. {total_cure(table, at, total)}"
     return (
         f"The rows differ in column '{header}'. Pick one kind in the fit file: "
         f'where = {{ "{header}" = "{value}" }}. If they are parts of one stock, "*" in place of "{value}" sums them.'

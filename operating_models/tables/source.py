@@ -25,6 +25,9 @@ class TableSource(Settings):
     )
     ignore: list[str] = Field([], description="Headers of columns to leave out without a warning.")
     years: YearKind | None = Field(None, description="What the years are, where the header does not say or misleads.")
+    age_notation: Literal["european", "gilbert-rich"] | None = Field(
+        None, description="Whether a salmon's age 4.2 is 7 years (European) or 4, where the ages leave it open."
+    )
     blank_is_zero: bool = Field(False, description="Whether a blank beside numbers, in a sum or among ages, is 0.")
     zero_as: PositiveFloat | Literal["missing"] | None = Field(
         None, description='What stands for a 0 whose log is taken: a number, or `"missing"`.'

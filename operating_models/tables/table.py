@@ -60,7 +60,7 @@ class Table(Columns):
                 self.warn(f"'{self.headers[at]}' is blank throughout, and adds nothing to {name}.")
         values = pd.Series(self.total(parts, self.years, name), pd.Index(self.years, name="year"), name=name)
         if not self.is_long:
-            rows.check_unique(self, self.years.tolist())
+            rows.check_unique(self, self.years.tolist(), self.parts(name) if name in _FISH else ())
             if name in _FISH and len(set(pools := rows.pools(self))) > 1:
                 values = self._pooled(name, values, pools)
         by_year = values.groupby("year")

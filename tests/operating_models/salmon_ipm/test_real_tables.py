@@ -129,7 +129,7 @@ def test_doubts_are_warned_of(tmp_path, tables, warnings):
         ({"ages": 100 * SHARES}, "percentages.*age_sample_size"),
         ({"ages": SHARES.rename_axis("brood_year").assign(n=140)}, "shares of each brood"),
         ({"ages": AGES.set_axis(["11", "12", "13"], axis=1)}, "a code"),
-        ({"ages": AGES.set_axis(["3_2", "4_2", "5_2"], axis=1)}, "no ages"),
+        ({"ages": AGES.set_axis(["3_2", "4_2", "5_2"], axis=1)}, "Gilbert-Rich"),
         ({"ages": FISH.assign(species=["chum", "coho"] * (len(FISH) // 2))}, "2 species"),
         ({"ages": None}, "age_min and age_max"),
         ({"smolts": table(M_obs=SPAWNERS * 90)}, "year_offset"),
