@@ -48,7 +48,9 @@ def _could_be_runs(table: Table, its: set[str], spawners: pd.Series, recruits: p
     of_a_run = {"total", "escapement", "escapements", "esc"}
     if its & of_a_run or any(words(table.headers[at]) & of_a_run for at in table.matches("spawners")):
         return True
-    return min(spawners.nunique(), recruits.nunique()) > 1 and spawners.corr(recruits) > 0.7
+    # A run rises in proportion with its own spawners, and recruits level off.
+    ln_spawners, ln_recruits = (np.log(x[spawners > 0]) for x in (spawners, recruits))
+    return bool(ln_spawners.nunique() > 3 and ln_spawners.cov(ln_recruits) > 0.7 * ln_spawners.var())
 
 
 def _harvest_columns(table: Table, spawners: pd.Series, recruits: pd.Series) -> list[int]:
