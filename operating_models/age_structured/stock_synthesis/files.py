@@ -11,7 +11,7 @@ import numpy as np
 
 from mse_base.blocks import Array
 from mse_base.errors import InputError
-from mse_base.files import check_file
+from mse_base.files import check_file, decode_text
 from mse_base.limits import LIMITS, check_limit
 
 _SIZE = "bytes in a posterior or a file of draws"
@@ -87,7 +87,8 @@ class TextFile:
             raise InputError(f"{path}: cannot be read ({error}). It is damaged or cut short. Copy it again.") from None
         check_limit(_SIZE, len(raw) * (1 + zipped), path)
         self.path = path
-        self.texts = raw.removeprefix(b"\xef\xbb\xbf").decode("latin-1").replace("\r", "").split("\n")
+        encoding = "utf-16" if raw.startswith((b"\xff\xfe", b"\xfe\xff")) else "latin-1"
+        self.texts = decode_text(raw.removeprefix(b"\xef\xbb\xbf"), path, encoding).split("\n")
 
     def __len__(self) -> int:
         return len(self.texts)
