@@ -80,7 +80,7 @@ def _interpolated(stock: AtAge) -> AtAge:
     tables, assessed = dict(stock.tables), np.isfinite(stock.tables["numbers"]).any(axis=(0, 2))
     for name in ("weight", "maturity", "natural_mortality", "f_before_spawning", "m_before_spawning"):
         tables[name] = values = tables[name].copy()
-        gaps = np.isnan(values) & assessed[:, None] & np.isfinite(values).any(axis=1, keepdims=True)
+        gaps = np.isnan(values) & np.reshape(assessed, (-1, 1)) & np.isfinite(values).any(axis=1, keepdims=True)
         for i, age in np.argwhere(gaps.any(axis=1)):
             known = np.isfinite(series := values[i, :, age])
             values[i, :, age] = np.interp(stock.years, stock.years[known], series[known])
