@@ -25,8 +25,7 @@ def blocks(page):
 
 
 def case(page):
-    fits = any(kind in ("sh", "python") and re.search(r"mse[ .]fit", body) for kind, body in blocks(page))
-    return pytest.param(page, id=page.stem, marks=[pytest.mark.slow] * fits)
+    return pytest.param(page, id=page.stem, marks=[pytest.mark.slow] * (page.stem not in ("README", "api")))
 
 
 @pytest.mark.parametrize("page", [case(page) for page in PAGES if {kind for kind, _ in blocks(page)} - {"text"}])

@@ -58,6 +58,7 @@ def test_an_edit_to_an_inlined_helper_changes_the_result(copy):
     assert advise(copy) == "0.2 cached"
 
 
+@pytest.mark.slow
 def test_an_edit_changes_the_fingerprint_and_what_workers_must_match(copy):
     program = (
         "from mse.scenario.file import load_scenario\nfrom mse.sweep.tasks import VERSIONS\n"

@@ -10,6 +10,7 @@ from tests.support import DATA, command, python
 
 
 @pytest.mark.parametrize("name", examples.names())
+@pytest.mark.slow
 def test_an_example_can_be_copied_checked_and_run(tmp_path, monkeypatch, capsys, name):
     monkeypatch.chdir(tmp_path)
     assert command(capsys, "init", name)[0] == 0

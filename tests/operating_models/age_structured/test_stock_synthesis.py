@@ -219,6 +219,7 @@ def test_options_on_an_assessment(runs, tmp_path):
             with_options(tmp_path, folder, **options)
 
 
+@pytest.mark.slow
 def test_several_runs_become_a_weighted_set(runs, tmp_path, capsys):
     folders = [shutil.copytree(runs / name, tmp_path / name / "run") for name in MADE[:2]]
     arguments = ("import", *folders, "--out", tmp_path / "grid", "--weights")
