@@ -32,7 +32,7 @@ POINTS = {
     "f_advice": "Fmsy, capped for risk",
     "f_advice_upper": "The upper end of its range, capped",
 }
-_MAX_F, _GRID, _PILOT_DRAWS, _GROUPS, _MOST_DRIFT = 5.0, 31, 160, 10, 0.01
+_MAX_F, _GRID, _PILOT_DRAWS, _GROUPS, _MOST_DRIFT = 5.0, 31, 160, 10, 0.02
 _FEWEST_IN_RANGE = 4
 
 
@@ -196,5 +196,5 @@ def _cautions(run: LongRun, points: dict[str, float], edges: list[str], asked: R
         yield f"Blim is far from the fitted SSB, about {usual:,.3g} {world.model.units}. Check its unit."
     ssb = run.ssb[np.abs(run.f - np.fmin(points["fmsy"], points["f05"])).argmin()]
     early, late = (np.log(x + 1e-300).mean(axis=1) for x in np.array_split(ssb, 2, axis=1))
-    if abs(drift := np.median(late - early)) > _MOST_DRIFT + 3 * (late - early).std() / np.sqrt(len(late)):
+    if abs(drift := np.mean(late - early)) > max(_MOST_DRIFT, 3 * (late - early).std() / np.sqrt(len(late))):
         yield f"The stock has not settled: SSB still moves by {drift:+.1%} in {KEPT_YEARS // 2} years. Use more years."

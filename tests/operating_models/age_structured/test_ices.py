@@ -291,3 +291,8 @@ def test_an_ices_evaluation_of_the_plaice(files, tmp_path):
     # EqSim's mean landings at F = 0.18 are 121,635 t.
     assert landings.sel(f=0.19, btrigger=564599) == pytest.approx(121_635, rel=0.04)
     assert "fleets.csv" in mse.write_report(results, tmp_path / "results")
+
+
+def test_a_depleted_stock_that_is_still_rebuilding_is_named(files):
+    points = mse.reference_points(imported(files["wbss_her_2026_sam"]), blim=90637, f_cv=0.212, f_phi=0.423)
+    assert "has not settled" in points.warnings
