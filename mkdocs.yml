@@ -22,6 +22,8 @@ nav:
       - Walleye: models/walleye.md
       - Steelhead and Chinook: models/salmon.md
       - Sockeye: models/sockeye.md
+      - Mixed-stock salmon: models/mixed-stock.md
+      - Catch and indices: models/production.md
       - Skate: models/skate.md
       - Any age-structured assessment: models/age-structured.md
   - Management:

@@ -30,7 +30,10 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
-FAMILIES = ("berta", "salmon_ipm", "dynamic_ricker", "stage_structured", "age_structured")
+FAMILIES = (
+    *("berta", "salmon_ipm", "dynamic_ricker", "mixed_stock"),
+    *("stage_structured", "age_structured", "surplus_production"),
+)
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""Several salmon populations that one fishery takes together."""

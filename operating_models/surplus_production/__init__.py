@@ -1,0 +1,1 @@
+"""A state-space surplus production model of catch and indices of abundance."""
