@@ -39,9 +39,9 @@ class RuleBatch:
     """The names of the rows of `known`."""
 
     @classmethod
-    def of(cls, labels: Sequence[str], rules: Sequence[Rule], defaults: Constraints) -> Self:
+    def of(cls, labels: Sequence[str], rules: Sequence[Rule], defaults: Constraints, f_is_rate: bool = False) -> Self:
         """A constraint that a rule does not set comes from `defaults`."""
-        shares = [rule.parameters() for rule in rules]
+        shares = [(rule.where_f_is_rate() if f_is_rate else rule).parameters() for rule in rules]
         rows = {name: i for i, name in enumerate(dict.fromkeys([*KNOWN, *(x.of for own in shares for x in own)]))}
         rules = [rule.under(defaults) for rule in rules]
         return cls(

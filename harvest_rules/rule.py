@@ -82,6 +82,11 @@ class Rule(Constraints):
         inherited = (defaults.model_fields_set & set(Constraints.model_fields)) - own
         return self.model_copy(update={key: getattr(defaults, key) for key in inherited}) if inherited else self
 
+    def where_f_is_rate(self) -> Self:
+        """For a model whose F is a share of the stock."""
+        rate = getattr(self, "harvest_rate", None) if isinstance(self, TargetF) else None
+        return self if rate is None else self.model_copy(update={"f": rate, "harvest_rate": None})
+
     def suspension(self) -> Share:
         """The stock size below which change limits are lifted."""
         if self.suspend_below_ssb is not None:
@@ -119,7 +124,9 @@ class TargetF(Rule):
 
     f_fmsy: float | None = Field(None, ge=0, description="Target F as a multiple of Fmsy.")
     f: float | None = Field(None, ge=0, description="Target F itself.")
-    harvest_rate: float | None = Field(None, ge=0, lt=1, description="Target as a rate: F = -ln(1 - rate).")
+    harvest_rate: float | None = Field(
+        None, ge=0, lt=1, description="Target as a rate: F = -ln(1 - rate), unless F is a rate itself."
+    )
     f_spr: float | None = Field(
         None, gt=0, le=1, description="Target as the F that leaves this spawning potential ratio."
     )

@@ -1,5 +1,6 @@
 """Rules that set a harvest rate from the forecast run, as salmon fisheries do."""
 
+import math
 from itertools import pairwise
 from typing import Annotated, Self
 
@@ -21,6 +22,8 @@ class EscapementGoal(RateRule):
     """rate = (run - goal) / run, held between min_rate and max_rate
 
     With an upper_goal, what is left is escapement_share x run, held between goal and upper_goal
+
+    With a harvest_cap, run - goal counts up to that
     """
 
     goal: float | None = Field(None, ge=0, description="Spawners to leave, in the stock's units.")
@@ -29,6 +32,7 @@ class EscapementGoal(RateRule):
     escapement_share: float = Field(0.5, ge=0, le=1, description="Within a range, the share of the run to leave.")
     min_rate: float = Field(0, ge=0, le=1, description="Rate taken whatever the run, as by other fisheries.")
     max_rate: float = Field(1, ge=0, le=1, description="Highest rate.")
+    harvest_cap: float | None = Field(None, ge=0, description="The most that is sought, however large the run.")
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
@@ -42,13 +46,15 @@ class EscapementGoal(RateRule):
     def parameters(self) -> list[Share]:
         goal = Share(self.goal or 0) if self.goal_smsy is None else Share(self.goal_smsy, "ssbmsy")
         upper = goal if self.upper_goal is None else Share(self.upper_goal, goal.of)
-        return [goal, upper, Share(self.escapement_share), Share(self.min_rate), Share(self.max_rate)]
+        cap = math.inf if self.harvest_cap is None else self.harvest_cap
+        return [goal, upper, *map(Share, (self.escapement_share, self.min_rate, self.max_rate, cap))]
 
     @staticmethod
     def advise(seen: Rows, known: Rows, parameters: Scalars, depth: int, year: int) -> None:
         run = seen[ABUNDANCE]
         goal = minimum(maximum(run * number(parameters, 2), scaled(parameters, 0, known)), scaled(parameters, 1, known))
-        known[ADVICE] = minimum(maximum((run - goal) / (run + TINY), number(parameters, 3)), number(parameters, 4))
+        rate = minimum(run - goal, number(parameters, 5)) / (run + TINY)
+        known[ADVICE] = minimum(maximum(rate, number(parameters, 3)), number(parameters, 4))
 
 
 class Tiered(RateRule):

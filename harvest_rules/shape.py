@@ -1,6 +1,6 @@
 """A rule's advice for given estimates, outside any loop: for plots of its shape."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -24,10 +24,17 @@ def _advise(rule: Any, seen: Array, known: Array, parameters: Array, year: int) 
         rule(rows_of(seen, block) + depth * view.SERIES, rows_of(known, block), scalars_of(parameters, 0), depth, year)
 
 
-def advice_for(rule: RuleBatch, ssb: Array, abundance: Array, known: Mapping[str, float], year: int = 0) -> Array:
+def advice_for(
+    rule: RuleBatch,
+    ssb: Array,
+    abundance: Array,
+    known: Mapping[str, float],
+    year: int = 0,
+    share_at: Callable[[Any], Any] = lambda f: -np.expm1(-f),
+) -> Array:
     """The batch's first rule's own advice, before constraints, for histories [year, case] of its estimates.
 
-    There is no stock here, so the catch at an F is taken as abundance x (1 - e^-F).
+    There is no stock here, so `share_at` gives the share of abundance that an F takes.
     """
     lanes = np.arange(padded(ssb.shape[1])) % ssb.shape[1]
     record = np.zeros((len(ssb), view.SERIES, len(lanes)))
@@ -40,4 +47,4 @@ def advice_for(rule: RuleBatch, ssb: Array, abundance: Array, known: Mapping[str
     else:
         _advise(compile_function(rule.functions[0]), seen, rows, rule.parameters, year)
     advice, share = from_blocks(rows)[[view.ADVICE, view.CATCH_SHARE], : ssb.shape[1]]
-    return abundance[-1] * -np.expm1(-advice) * share if rule.limits["cuts_catch"][0] else advice
+    return abundance[-1] * share_at(advice) * share if rule.limits["cuts_catch"][0] else advice

@@ -15,7 +15,6 @@ from mse.reporting.plots.grids import grids
 from mse.reporting.study import Study, View
 from mse.reporting.wording import MATRICES, SERIES
 from mse.results.pooling import pools
-from mse.scenario.metrics import METRICS
 from mse_base.errors import InputError, suggest
 
 __all__ = ["fan", "heat_map", "kobe_matrix", "kobe_phase", "kobe_shares", "robustness", "rule_shapes", "trade_off"]
@@ -79,11 +78,10 @@ def fan(
     rule: str | None = None,
     series: str = "ssb",
 ) -> Axes:
-    """`ssb`, `yield`, `f_fmsy` or `ssb_ssbmsy` under one short-listed rule, joined to the fitted history."""
+    """`ssb`, `yield`, `f_fmsy`, `ssb_ssbmsy` or salmon's `u_umsy` under one short-listed rule, with the history."""
     study, view = _study(results, pool, scenario)
     chosen = study.leader(view, study.short) if rule is None else _rules(study, [rule], short=True)[0]
-    series = _known(series, SERIES, "series")
-    study.course("fans", view)
+    series = _known(series, [x for x in SERIES if x in study.course("fans", view)], "series")
     charts.fan(ax := _axes(ax), study, view, chosen, series)
     return ax
 
@@ -102,7 +100,7 @@ def trade_off(
     """Every rule's gain against its risk, with the frontier; `rules` are named. The risk is the report's by default."""
     study, view = _study(results, pool, scenario)
     chosen, period = _rules(study, rules), _period(study, period)
-    gain, risk = _known(gain, METRICS, "gain"), _known(risk or study.risk, METRICS, "risk")
+    gain, risk = _known(gain, study.measures, "gain"), _known(risk or study.risk, study.measures, "risk")
     charts.trade_off(ax := _axes(ax), study, view, chosen, gain, risk, period)
     return ax
 
@@ -122,7 +120,7 @@ def heat_map(
     if not (swept := {grid.name: grid for grid in grids(study)}):
         raise InputError("heat_map: no rule in these results has two swept settings. Sweep two, or use trade_off.")
     grid = swept[_known(rule_name or next(iter(swept)), swept, "rule_name")]
-    metric, period = _known(metric, METRICS, "metric"), _period(study, period)
+    metric, period = _known(metric, study.measures, "metric"), _period(study, period)
     charts.heat_map(ax := _axes(ax), study, view, grid, metric, period)
     return ax
 
@@ -150,7 +148,7 @@ def robustness(
     """A metric in the weighted reference set and in each of its pool's first models; by default the report's risk."""
     study, view = _study(results, pool, None)
     chosen, period = _rules(study, rules), _period(study, period)
-    metric = _known(metric or study.risk, METRICS, "metric")
+    metric = _known(metric or study.risk, study.measures, "metric")
     charts.robustness(ax := _axes(ax), study, view, chosen, metric, period)
     return ax
 

@@ -140,7 +140,15 @@ def metrics_page() -> list[str]:
     return [
         "# Metrics",
         "`stock` stands for the stock's own unit. [Results](results.md) explains the cubes and Monte Carlo error.",
-        *("## `metrics`", "Each has its standard error beside it, as `NAME_se`.", variables(metrics.METRICS)),
+        *("## `metrics`", "Each has its standard error beside it, as `NAME_se`.", variables(metrics.metrics_with(()))),
+        *(
+            text
+            for name, group in metrics.GROUPS.items()
+            for text in (
+                f"With {group.needs}:",
+                variables({k: x for k, x in metrics.metrics_with([name]).items() if k not in metrics.metrics_with(())}),
+            )
+        ),
         *("With an assessment in the loop:", variables(metrics.BIASES)),
         *("## `yearly`", f"The same quantities for one year: {', '.join(f'`{name}`' for name in metrics.YEARLY)}."),
         *(
@@ -150,6 +158,7 @@ def metrics_page() -> list[str]:
             variables(metrics.ON_REQUEST),
         ),
         *("## `fleets`", "Each has its standard error too.", variables(metrics.FLEETS)),
+        *("## `populations`", "Each has its standard error too.", variables(metrics.POPULATIONS)),
         *("## `reference_points`", variables(metrics.REFERENCE_POINTS)),
     ]
 

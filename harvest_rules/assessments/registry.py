@@ -4,13 +4,15 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
-from harvest_rules.assessments import biomass, ricker
+from harvest_rules.assessments import biomass, production, ricker
 from harvest_rules.view import ASSESSMENT
 from mse_base.jit import compiled
 from mse_base.lanes import Rows, Scalars
 
-MEMORY_ROWS = max(ricker.MEMORY_ROWS, biomass.MEMORY_ROWS)
-"""The most that any of them keeps from year to year."""
+
+def memory_rows(years: int) -> int:
+    """The most that any of them keeps, over so many fitted and projected years."""
+    return max(ricker.MEMORY_ROWS, biomass.MEMORY_ROWS, production.MEMORY_ROWS + years)
 
 
 def _none(seen: Rows, known: Rows, memory: Rows, settings: Scalars, depth: int, year: int) -> None:
@@ -22,6 +24,7 @@ _ASSESSMENTS = {
     "none": _none,
     "shortcut": _none,
     "biomass": biomass.assess,
+    "production": production.assess,
     "ricker": ricker.assess,
     "ricker_kalman": ricker.assess,
 }

@@ -16,7 +16,7 @@ from mse.results.errors import pooled_error
 from mse.scenario.case import Case
 from mse.scenario.expanded import NamedRule, Scenario
 from mse.scenario.file import ScenarioLike, expand, load_scenario
-from mse.scenario.metrics import DRAW_METRICS
+from mse.scenario.metrics import GROUPS, draw_metrics
 from mse_base import __version__
 from mse_base.blocks import Array
 from mse_base.errors import InputError
@@ -59,7 +59,7 @@ def paired_difference(
     rules, run = [loaded.rule_named(first), loaded.rule_named(second)], loaded.run
     outcomes = [(case, rerun(loaded, case, rules).by_draw) for case in loaded.pool(pool)]
     rows: dict[tuple[str, str], list[float]] = {}
-    for name in DRAW_METRICS:
+    for name in (name for name in outcomes[0][1] if all(name in own for _, own in outcomes)):
         gaps = [
             (loaded.posteriors[x.model.digest].size, x.weight * (own[name][0] - own[name][1])) for x, own in outcomes
         ]
@@ -81,8 +81,9 @@ def risk_drivers(
     """
     loaded = _scenario(scenario, rule)
     name, period, *_ = read_metric(metric, loaded.run.periods)
-    if name not in DRAW_METRICS:
+    if name not in draw_metrics(GROUPS):
         raise InputError(f"A single draw has no {name}. Use risk1 or risk2.")
+    loaded.check_metrics(loaded.pool(pool), [name], "metric")
     tables = {}
     for case in loaded.pool(pool):
         projected = rerun(loaded, case, [loaded.rule_named(rule)])

@@ -1,29 +1,37 @@
 """What a reader must know before trusting a result, and that shows only once the draws have been run."""
 
 import json
+from itertools import compress
 
 import numpy as np
 import xarray as xr
 
 from mse.results.pooling import pooled_yearly, pools
+from mse.scenario.caveats import merged
 from mse.scenario.expanded import Scenario
 
 FEW_DRAWS = 500
 _YEARLY_FORM = {"risk2": "p_below_limit", "risk3": "p_below_limit", "p_rebuilt": "p_rebuilt"}
 _MOST_NAMED, _MOST_POOLS, _MOST_RULES = 50, 6, 200
-_NOTABLE_BIAS = 0.05
+_NOTABLE_BIAS, _OFTEN_FAILED = 0.05, 0.1
 
 
 def _assessment_biases(scenario: Scenario, metrics: xr.Dataset) -> list[str]:
     found = []
     for i, case in list(enumerate(scenario.cases))[:_MOST_NAMED]:
         if (name := case.management.assessment) != "none":
-            refits = name.startswith("ricker")
-            estimated = {"bias_fmsy": "Fmsy", "bias_ssbmsy": "Smsy"} if refits else {"bias_ssb": "stock size"}
+            estimated = {"bias_ssb": "stock size"} | ({"bias_fmsy": "Fmsy"} if name == "production" else {})
+            if name.startswith("ricker"):
+                estimated = {"bias_fmsy": "Fmsy", "bias_ssbmsy": "Smsy"}
             spans = {label: metrics[key][i].dropna("rule") for key, label in estimated.items()}
             sizes = [f"{label} by {x.min():+.0%} to {x.max():+.0%}" for label, x in spans.items() if x.size]
             if sizes and (name != "shortcut" or abs(spans["stock size"]).max() >= _NOTABLE_BIAS):
                 found.append(f"{case.label}: over the rules, the `{name}` assessment misjudges {' and '.join(sizes)}.")
+            if name == "production" and (failed := float(metrics.p_assessment_failed[i].max())) >= _OFTEN_FAILED:
+                found.append(
+                    f"{case.label}: up to {failed:.0%} of the production model's refits fail, and leave the last "
+                    "estimates standing. Priors or bounds on its r and K would steady it."
+                )
     return found
 
 
@@ -64,38 +72,42 @@ def run_caveats(scenario: Scenario, results: xr.DataTree) -> list[str]:
     """The scenario's own caveats, and then these."""
     caveats, draws = json.loads(results.attrs["warnings"]), scenario.run.draws
     seen: set[tuple[str, float]] = set()
+    said: list[tuple[str, str]] = []
     for i, case in enumerate(scenario.cases):
         if (key := (case.model_label, case.management.max_f)) in seen or len(seen) == _MOST_NAMED:
             continue
         seen.add(key)
+        own = []
         fmsy = results["reference_points"].to_dataset().fmsy[i].to_numpy()
         if doomed := np.sum(fmsy == 0):
-            caveats.append(
-                f"{case.model_label}: {doomed:,} of {draws:,} draws cannot replace themselves even unfished. They have "
-                "Fmsy = 0, count as overfished, and stay in every figure."
+            own.append(
+                f"{doomed:,} of {draws:,} draws cannot replace themselves even unfished. They have Fmsy = 0, count as "
+                "overfished, and stay in every figure."
             )
         limits = scenario.batch(case).limits
         builds_on_it = (limits["management_lag"] > 0) | (limits["most"] < np.inf) | (limits["remembers"] > 0)
         if (builds_on_it & np.isnan(limits["initial_advice"])).any() and not np.median(
             scenario.world(case).model.history.catch[-1]
         ):
-            caveats.append(
-                f"{case.model_label}: it has no catch in its last fitted year, so rules that build on the last advice "
-                "start from a closed fishery. Set initial_advice if that is not so."
+            own.append(
+                "it has no catch in its last fitted year, so rules that build on the last advice start from a closed "
+                "fishery. Set initial_advice if that is not so."
             )
         cap = min(case.management.max_f, scenario.world(case).model.f_range[1])
         if (capped := np.sum(fmsy >= cap)) > 0.02 * draws:
-            caveats.append(
-                f"{case.model_label}: in {capped:,} of {draws:,} draws Fmsy is at or above {cap:.3g}, the most that "
-                "the fishery can exert, so they cannot show overfishing."
+            own.append(
+                f"in {capped:,} of {draws:,} draws Fmsy is at or above {cap:.3g}, the most that the fishery can exert, "
+                "so they cannot show overfishing."
             )
+        said += [(case.model_label, text) for text in own]
+    caveats += merged(said)
     metrics = results["metrics"].to_dataset().sel(period="all")
     wild = (metrics.mean_yield_se > 10 / np.sqrt(draws) * metrics.mean_yield).any("rule").to_numpy()
-    for name in dict.fromkeys(case.name for case, own in zip(scenario.cases, wild, strict=True) if own):
-        caveats.append(f"{name}: a few extreme draws dominate mean yield under some rules. Go by the probabilities.")
+    text = "a few extreme draws dominate mean yield under some rules. Go by the probabilities."
+    caveats += merged((case.name, text) for case in compress(scenario.cases, wild))
     wild = (metrics.yield_msy_se > 3 / np.sqrt(draws) * metrics.yield_msy).any("rule").to_numpy()
-    if names := dict.fromkeys(case.name for case, own in zip(scenario.cases, wild, strict=True) if own):
-        caveats.append(f"{', '.join(names)}: draws with almost no MSY dominate yield_msy. Go by mean_yield.")
+    text = "draws with almost no MSY dominate yield_msy. Go by mean_yield."
+    caveats += merged((case.name, text) for case in compress(scenario.cases, wild))
     caveats += _assessment_biases(scenario, metrics) + _set_by_the_start(scenario, results)
     if draws < FEW_DRAWS:
         caveats.append(

@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from mse.results.pooling import pooled, pools, run_settings
-from mse.scenario.metrics import METRICS
+from mse.scenario.metrics import METRICS, lacking
 from mse.scenario.settings import Objective
 from mse_base.blocks import Array
 from mse_base.errors import InputError, suggest
@@ -44,7 +44,13 @@ def read_objective(text: str, periods: Iterable[str]) -> Objective:
 def goodness(metrics: xr.Dataset, text: str) -> Array:
     """A metric such as `mean_yield@long`, signed so that more is better."""
     metric, period, *_ = read_metric(text, metrics.period.values)
-    return METRICS[metric].good * metrics[metric].sel(period=period).to_numpy()
+    return METRICS[metric].good * _values(metrics, metric, period)
+
+
+def _values(metrics: xr.Dataset, metric: str, period: str) -> Array:
+    if metric not in metrics:
+        raise InputError(f"{lacking(metric)}, which this run did not have.")
+    return metrics[metric].sel(period=period).to_numpy()
 
 
 def on_frontier(first: Array, second: Array) -> NDArray[np.bool_]:
@@ -71,8 +77,8 @@ def decision_table(
     columns: dict[str, np.ndarray] = {}
     for text in (gain, risk or "risk3", main):
         metric, period, *_ = read_metric(text, run.periods)
-        columns[text] = metrics[metric].sel(period=period).to_numpy()
-    verdicts = {str(x): x.met(metrics[x.metric].sel(period=x.period).to_numpy()) for x in bounds}
+        columns[text] = _values(metrics, metric, period)
+    verdicts = {str(x): x.met(_values(metrics, x.metric, x.period)) for x in bounds}
     columns |= verdicts | {"meets_objectives": np.all([np.ones(gains.shape, bool), *verdicts.values()], axis=0)}
     columns["on_frontier"] = np.array([on_frontier(*own) for own in zip(gains, safety, strict=True)])
     lost, labels = by_model.max(axis=1, keepdims=True) - by_model, each.pool.to_numpy()

@@ -4,8 +4,11 @@ shortlist/fans      (scenario, rule, quantile | example, year)   ssb, yield, f_f
 shortlist/history   (scenario, quantile, year)                   the same four, over the fitted years
 shortlist/pooled_fans, shortlist/pooled_history                  the same by pool, from draws mixed by weight
 shortlist/paired    (pool, rule, other, period)                  NAME_se: the error of rule's metric less other's
-shortlist/shapes    (pool, rule, point)                          advised harvest rate against estimated stock size
+shortlist/shapes    (pool, rule, point)                          advised harvest rate by stock size; sentences; advice
 shortlist/drivers   (scenario, rule, rank)                       the parameters that explain most of risk1
+shortlist/errors    (scenario, rule, quantile, year)             an assessment's estimates over the truth
+shortlist/priors    (test, rule, period)                         metrics under a lower and a higher prior
+shortlist/trade_off (scenario, harvest_rate)                     a mixed stock's equilibrium
 """
 
 from collections.abc import Mapping
@@ -15,14 +18,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from harvest_rules.shape import advice_for
+from mse.analysis import advice
+from mse.analysis.advice import describe_advice
 from mse.analysis.by_draw import drivers, parameter_ranks, rerun
 from mse.analysis.choosing import decision_table
+from mse.analysis.other_priors import ABOUT as PRIOR_TESTS
+from mse.analysis.other_priors import other_priors
+from mse.analysis.trade_off import equilibrium_trade_off
 from mse.loop.projection import Projected
 from mse.results.cubes import Cubes, described, with_errors
 from mse.results.errors import pooled_error
 from mse.scenario.case import Case
-from mse.scenario.expanded import NamedRule, Scenario
+from mse.scenario.expanded import Scenario
 from mse.scenario.metrics import METRICS, TRAJECTORIES, Variable
 from mse_base.blocks import Array
 from operating_models.dynamics.equilibrium import over, over_fmsy
@@ -30,6 +37,7 @@ from operating_models.dynamics.equilibrium import over, over_fmsy
 MOST_RULES, MOST_CASES, MOST_DRAW_YEARS = 12, 24, 100_000
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 SERIES = ("ssb", "yield", "f_fmsy", "ssb_ssbmsy")
+_ASSESSED = ("assessed", "size", "fmsy_error", "ssbmsy_error")
 PAIRED = ("mean_yield", "p_green", "risk1")
 _EXAMPLES, _POINTS, _DRIVERS, _MIXED = 3, 61, 3, 2000
 _GOLDEN = (5**0.5 - 1) / 2
@@ -63,11 +71,15 @@ def describe_shortlist(scenario: Scenario, results: xr.DataTree) -> dict[str, xr
     draws = min(scenario.run.draws, max(MOST_DRAW_YEARS // scenario.run.years, 200))
     few = replace(scenario, run=scenario.run.model_copy(update={"draws": draws}))
 
-    fans, histories, ranked = [], [], []
+    series = (*SERIES, *["u_umsy"] * any(scenario.world(case).model.brood_span for case in cases))
+    fans, histories, ranked, errors = [], [], [], {}
     outcomes: dict[str, list[tuple[int, Array]]] = {pool: [] for pool in pools}
     mixes = {pool: _Mix() for pool in pools}
     for case in cases:
-        projected, past = rerun(few, case, rules, SERIES), _past(few, case)
+        assessed = case.management.assessment != "none"
+        projected, past = rerun(few, case, rules, series + _ASSESSED * assessed), _past(few, case, series)
+        if assessed:
+            errors[case.label] = _errors([projected.trajectories.pop(name) for name in _ASSESSED], case.first_year)
         fans.append(_fans(projected.trajectories, case.first_year))
         histories.append(_history(past, case.first_year))
         ranked.append(_drivers(few, case, projected))
@@ -83,14 +95,23 @@ def describe_shortlist(scenario: Scenario, results: xr.DataTree) -> dict[str, xr
         "history": _along("scenario", histories),
         "drivers": _along("scenario", ranked),
     }
+    if errors:
+        nodes["errors"] = _along("scenario", list(errors.values())).assign_coords(scenario=list(errors))
+    if curves := {
+        x.label: equilibrium_trade_off(own.model) for x in cases if "populations" in (own := few.world(x)).groups
+    }:
+        nodes["trade_off"] = _along("scenario", list(curves.values())).assign_coords(scenario=list(curves))
+    if (priors := other_priors(scenario, pools, rules)) is not None:
+        nodes["priors"] = priors
     if pools:
         nodes["pooled_fans"] = _along("pool", [mix.fans() for mix in mixes.values()])
         nodes["pooled_history"] = _along("pool", [mix.history() for mix in mixes.values()])
         nodes["paired"] = _along("pool", [_paired(outcomes[pool], scenario.run.draws) for pool in pools])
-        nodes["shapes"] = _along("pool", [_shapes(scenario, scenario.pool(pool)[0], rules) for pool in pools])
+        nodes["shapes"] = _along("pool", [describe_advice(replace(scenario, rules=rules), pool) for pool in pools])
     units = results["yearly"]["mean_ssb"].attrs["units"]
     return {"beliefs": Cubes(scenario).beliefs()} | {
-        f"shortlist/{name}": _labelled(node, labels, units).assign_attrs(draws=draws) for name, node in nodes.items()
+        f"shortlist/{name}": _labelled(node, labels, units).assign_attrs({"draws": draws} | node.attrs)
+        for name, node in nodes.items()
     }
 
 
@@ -98,15 +119,17 @@ def _along(dim: str, parts: list[xr.Dataset]) -> xr.Dataset:
     return xr.concat(parts, dim, join="outer", data_vars="all")
 
 
+_FANS = TRAJECTORIES | {"u_umsy": Variable("U / Umsy", "ratio", "Salmon: the harvest rate over that at MSY.")}
 _VARIABLES = (
-    TRAJECTORIES
-    | {f"{name}_example": variable for name, variable in TRAJECTORIES.items()}
+    _FANS
+    | {f"{name}_example": variable for name, variable in _FANS.items()}
+    | advice.ABOUT
+    | PRIOR_TESTS
     | with_errors(METRICS)
     | {
-        "stock_size": Variable("Estimated stock size", "stock", "SSB, or for salmon the run."),
-        "rate": Variable(
-            "Advised harvest rate", "ratio", "Advised catch over estimated abundance, before constraints."
-        ),
+        "size_error": Variable("Assessed over true stock size", "ratio", "Before any forecast to the advice year."),
+        "status_error": Variable("Assessed over true SSB / SSBmsy", "ratio", "Likewise."),
+        "fmsy_error": Variable("Assessed over true Fmsy", "ratio", "0 where Fmsy is 0."),
         "parameter": Variable("Parameter", "1", "A posterior parameter."),
         "explained": Variable("Share explained", "ratio", "Of the variance of risk1 over draws."),
         "correlation": Variable("Rank correlation", "ratio", "With risk1."),
@@ -115,11 +138,13 @@ _VARIABLES = (
 
 
 def _labelled(node: xr.Dataset, labels: dict[str, Any], units: str) -> xr.Dataset:
+    labels = labels | {dim: node[dim].to_numpy().tolist() for dim in labels if dim in node.coords}
     node = node.assign_coords({dim: np.array(own, object) for dim, own in labels.items() if dim in node.dims})
     for name, values in node.variables.items():
-        values.attrs = (
-            described(_VARIABLES[str(name)], units) if name in node.data_vars else {"long_name": name, "units": "1"}
-        )
+        if name not in node.data_vars:
+            values.attrs = {"long_name": name, "units": "1"}
+        elif not values.attrs:
+            values.attrs = described(_VARIABLES[str(name)], units)
     return node
 
 
@@ -144,11 +169,11 @@ class _Mix:
         self.taken, self.first_year = self.taken + weight, first_year
 
     def fans(self) -> xr.Dataset:
-        return _fans({name: np.concatenate([x[name] for x in self.futures], 1) for name in SERIES}, self.first_year)
+        return _fans({k: np.concatenate([x[k] for x in self.futures], 1) for k in self.futures[0]}, self.first_year)
 
     def history(self) -> xr.Dataset:
         years = min(len(x["ssb"]) for x in self.pasts)
-        return _history({name: np.hstack([x[name][-years:] for x in self.pasts]) for name in SERIES}, self.first_year)
+        return _history({k: np.hstack([x[k][-years:] for x in self.pasts]) for k in self.pasts[0]}, self.first_year)
 
 
 def _fans(trajectories: Mapping[str, Array], first_year: int) -> xr.Dataset:
@@ -165,12 +190,19 @@ def _quantiles(values: Array) -> Array:
     return np.sort(values, axis=-1)[..., np.round(np.multiply(QUANTILES, values.shape[-1] - 1)).astype(int)]
 
 
-def _past(scenario: Scenario, case: Case) -> dict[str, Array]:
+def _errors(series: list[Array], first_year: int) -> xr.Dataset:
+    assessed, size, fmsy, ssbmsy = series
+    ratios = {"size_error": over(assessed, size), "status_error": over(assessed, size * ssbmsy), "fmsy_error": fmsy}
+    return _fans(ratios, first_year)[list(ratios)]
+
+
+def _past(scenario: Scenario, case: Case, series: tuple[str, ...]) -> dict[str, Array]:
     model = scenario.world(case).model
     past, points = model.history, model.reference_points
     landings = past.catch if past.landings is None else past.landings
-    series = (past.ssb, landings, over_fmsy(past.f, points["fmsy"]), over(past.ssb, points["ssbmsy"]))
-    return dict(zip(SERIES, series, strict=True))
+    values = [past.ssb, landings, over_fmsy(past.f, points["fmsy"]), over(past.ssb, points["ssbmsy"])]
+    values += [over_fmsy(-np.expm1(-past.f), -np.expm1(-points["fmsy"]))] if "u_umsy" in series else []
+    return dict(zip(series, values, strict=True))
 
 
 def _history(past: Mapping[str, Array], first_year: int) -> xr.Dataset:
@@ -199,20 +231,3 @@ def _paired(outcomes: list[tuple[int, Array]], draws: int) -> xr.Dataset:
     return xr.Dataset(
         {f"{name}_se": (("rule", "other", "period"), own) for name, own in zip(PAIRED, errors, strict=True)}
     )
-
-
-def _shapes(scenario: Scenario, case: Case, rules: list[NamedRule]) -> xr.Dataset:
-    """Each rule's response to this year's estimate, with earlier years and the last advice as they last were."""
-    world, batch = scenario.world(case), replace(scenario, rules=rules).batch(case)
-    past, known = world.model.history, world.beliefs | {"on_escapement": world.on_escapement}
-    sizes = past.abundance if world.model.brood_span else past.ssb
-    size, abundance = np.median(sizes[-1]), np.median(past.abundance[-1])
-    known = known | {"last_advice": np.median(past.catch[-1]), "index_mean": np.median(past.abundance.mean(axis=0))}
-    grid = np.linspace(0.002, 1, _POINTS) * max(known["ssb0"], 2 * known["ssbmsy"], np.median(sizes.max(axis=0)))
-    record = np.stack([np.full(_POINTS, size), grid])
-    exploitable = record * abundance / size
-    rates = []
-    for i, rule in enumerate(rules):
-        advice = advice_for(batch[i : i + 1], record, exploitable, known, case.first_year)
-        rates.append({"f": -np.expm1(-advice), "rate": advice, "catch": advice / exploitable[-1]}[rule.rule.returns])
-    return xr.Dataset({"stock_size": ("point", grid), "rate": (("rule", "point"), np.clip(rates, 0, 1))})

@@ -2,35 +2,27 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from harvest_rules.batch import RuleBatch
 from harvest_rules.constant import ConstantCatch
 from harvest_rules.registry import RULES
-from harvest_rules.rule import Constraints, Rule
-from harvest_rules.view import KNOWN
+from harvest_rules.rule import Rule
 from mse.analysis.choosing import read_metric, read_objective
 from mse.analysis.confirming import check_condition, unguarded_harm
-from mse.loop.inputs import make_inputs
-from mse.loop.projection import chunks, run_rules
-from mse.results.pooling import pool_metrics
-from mse.scenario.beliefs import with_beliefs
+from mse.analysis.trial import Trial, Values
 from mse.scenario.caveats import model_caveats
 from mse.scenario.expanded import Scenario
 from mse.scenario.file import ScenarioLike, load_scenario
 from mse.scenario.grid import Grid
-from mse.scenario.metrics import METRICS
+from mse.scenario.metrics import METRICS, metrics_with
 from mse.scenario.settings import Objective
 from mse_base.blocks import Array
 from mse_base.errors import InputError, suggest
 from mse_base.schema import parse
 
 _GRID, _REFINEMENTS = 17, 4
-_KEPT_DRAW_YEARS = 2e6
-"""Up to this size, the futures are made once and used for every candidate."""
 
 
 @dataclass(frozen=True)
@@ -48,35 +40,6 @@ class Tuned:
     """Those of the scenario, which the answer inherits, and its own."""
     draws_needed: int | None = None
     """Where there were too few to tell."""
-
-
-class _Trial:
-    """Pooled metrics for any rules, on one scenario's futures."""
-
-    def __init__(self, scenario: Scenario, pool: str | None) -> None:
-        self.scenario, self.cases = scenario, scenario.pool(pool)
-        self.cases_in_pool = [case for case in scenario.cases if case.pool == self.cases[0].pool]
-        self._futures: dict[Any, Any] = {}
-
-    def __call__(self, rules: Sequence[Rule], constrained: bool = True) -> Callable[[str, str], Array]:
-        run, results = self.scenario.run, []
-        for i, case in enumerate(self.cases):
-            batch = RuleBatch.of(["tuned"] * len(rules), rules, case.management if constrained else Constraints())
-            if not case.beliefs.keys() >= set(named := batch.points[len(KNOWN) :]):  # as when `spr` is tuned
-                case = with_beliefs(self.cases_in_pool, self.scenario.posteriors, named)[self.cases_in_pool.index(case)]
-            world = self.scenario.world(case)
-            if (
-                run.draws * run.years * len(self.cases) <= _KEPT_DRAW_YEARS
-                and self._futures.get(i, [0])[0] != batch.points
-            ):
-                self._futures[i] = (
-                    batch.points,
-                    [make_inputs(world, x, batch.points, False) for x in chunks(world)],
-                )
-            results.append(run_rules(world, batch, prepared=self._futures.get(i, (0, None))[1]))
-        below = [own.yearly["p_below_limit"] for own in results]
-        metrics = pool_metrics([case.weight for case in self.cases], [own.metrics for own in results], below, run)
-        return lambda metric, period: metrics[metric][:, list(run.periods).index(period)]
 
 
 class _Candidates:
@@ -141,11 +104,12 @@ def tune(
     maximised within `constraints`, by default the scenario's objectives.
     """
     loaded = load_scenario(scenario)
-    periods, free, trial = loaded.run.periods, _Candidates(loaded, rule, parameters), _Trial(loaded, pool)
+    periods, free, trial = loaded.run.periods, _Candidates(loaded, rule, parameters), Trial(loaded, pool)
     gain = read_metric(maximise, periods)[:2]
     bounds = [read_objective(text, periods) for text in ([target] if target else []) + list(constraints or ())]
     if target is None and constraints is None:
         bounds = loaded.run.performance.objectives
+    loaded.check_metrics(trial.cases, [gain[0], *(x.metric for x in bounds)], "tuning")
     if target and len(free.ranges) > 1:
         raise InputError("A target fixes one parameter. To tune several, give it as a constraint instead.")
 
@@ -161,7 +125,7 @@ def tune(
 
     exact = bool(target) and str(read_metric(target or "", periods)[2]).startswith("=")
     point, met = _just_met(score, free, exact) if target else _best_within(score, free, loaded.run.seed)
-    fresh = _Trial(replace(loaded, run=loaded.run.model_copy(update={"seed": loaded.run.seed + 1})), pool)
+    fresh = Trial(replace(loaded, run=loaded.run.model_copy(update={"seed": loaded.run.seed + 1})), pool)
     best = free.rules(np.array([point]))[0]
     values = trial(best), fresh(best), trial([ConstantCatch(catch=0)], constrained=False)
     table, draws = _table(bounds, gain, *values), loaded.run.draws
@@ -170,7 +134,8 @@ def tune(
         for i, (bound, row) in enumerate(zip(bounds, table.itertuples(), strict=False))
     ]
     needed = max((check.draws_needed or 0 for check in checks), default=0) if met else 0
-    warnings = model_caveats(loaded) + unguarded_harm(loaded.run, bounds, values[0], values[2])
+    measured = metrics_with(set.intersection(*(loaded.world(case).groups for case in trial.cases)))
+    warnings = model_caveats(loaded) + unguarded_harm(loaded.run, bounds, measured, values[0], values[2])
     if needed:
         size = min(loaded.posteriors[case.model.digest].size for case in trial.cases)
         warnings.append(
@@ -233,7 +198,7 @@ def _best_within(score: Score, free: _Candidates, seed: int) -> tuple[Array, boo
     return found.x, bool(found.fun < 1000)
 
 
-def _table(bounds: Sequence[Objective], gain: tuple[str, str], *trials: Callable[[str, str], Array]) -> pd.DataFrame:
+def _table(bounds: Sequence[Objective], gain: tuple[str, str], *trials: Values) -> pd.DataFrame:
     tuned, fresh, unfished = trials
     wanted = [*((str(x), x.metric, x.period) for x in bounds), ("@".join(gain).removesuffix("@all"), *gain)]
     rows = [

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 Scenario = Annotated[str, Argument(metavar="SCENARIO", help="A scenario file, or an example's name.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace what an earlier command wrote there.")]
+EachModel = Annotated[bool, Option("--each-model", help="Print each operating model's own table too.")]
 
 
 def run(
@@ -35,6 +36,7 @@ def run(
     account: Annotated[str | None, Option(help="With --cluster: account to charge.")] = None,
     dry_run: Annotated[bool, Option("--dry-run", help="Print the size, memory, disk and time to expect.")] = False,
     overwrite: Overwrite = False,
+    each_model: EachModel = False,
 ) -> None:
     """Run a scenario, print its risk table and write its report. An interrupted run resumes."""
     from mse.results.cubes import Cubes
@@ -70,29 +72,30 @@ def run(
     elif workers:
         connect = partial(clusters.local_client, workers)
     out = out or f"{loaded.path.stem}-results"
-    _report(run_scenario(loaded, out, connect, overwrite), out)
+    _report(run_scenario(loaded, out, connect, overwrite), out, each_model)
 
 
-def _report(results: "xr.DataTree", folder: str) -> None:
+def _report(results: "xr.DataTree", folder: str, each_model: bool) -> None:
     from mse.reporting.publish import write_report
     from mse.reporting.terminal import risk_text
 
     write_report(results, folder)
     warn(json.loads(results.attrs["warnings"]))
     say(f"Report: {folder.rstrip('/')}/report.html\n")
-    say(risk_text(results))
+    say(risk_text(results, each_model))
 
 
 def report(
     source: Annotated[str, Argument(metavar="DIR", help="A results folder, or a posterior file.")],
     out: Annotated[str | None, Option(help="Where to write: a folder for results, a page for a posterior.")] = None,
     overwrite: Overwrite = False,
+    each_model: EachModel = False,
 ) -> None:
     """Write the report, tables and plots of a run again; or, for a posterior, a report on its fit."""
     if not Path(source).is_file() and Path(source).suffix != ".nc":
         from mse.results.store import open_results, report_folder
 
-        return _report(open_results(source), out or report_folder(source))
+        return _report(open_results(source), out or report_folder(source), each_model)
 
     from mse.reporting.fit.report import fit_page, is_fit_page
     from mse_base.files import replacing

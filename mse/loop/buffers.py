@@ -14,9 +14,16 @@ SETUP = np.dtype(
             *("years", "first_year", "draws", "past_years", "data_lag", "survey_interval", "brood_span"),
             *("quota_control", "by_catch_equation", "assessed", "forecasts", "detail", "remembers"),
             *("fish_start", "fish_stop", "first_draw", "posterior_size", "yield_row", "first_tally", "tallies"),
+            *("catch_tallies", "populations", "refits", "f_is_rate", "status_rows", "metric_rows", "part_rows"),
         )
     ]
-    + [(name, np.float64) for name in ("max_f", "hyperstability", "last_catch", "last_f")],
+    + [
+        (name, np.float64)
+        for name in (
+            *("max_f", "hyperstability", "last_catch", "last_f"),
+            *("least_goal", "most_goal", "subsistence", "subsistence_met"),
+        )
+    ],
     align=True,
 )
 
@@ -24,22 +31,24 @@ SETUP = np.dtype(
 OBSERVATION, IMPLEMENTATION, SPAWNER_COUNT, RECRUIT_COUNT = range(4)
 
 # Rows of a year's thresholds, with ties already allowed for.
-MOST_F, LEAST_SSB, LIMIT, TARGET, PER_MSY, TRUE_FMSY, TRUE_SSBMSY = range(STATUS_ROWS := 7)
+MOST_F, LEAST_SSB, LIMIT, TARGET, PER_MSY, TRUE_FMSY, TRUE_SSBMSY, SGEN, UPPER = range(STATUS_ROWS := 9)
+# Each population's follow. MOST_RATE is the fishery's harvest rate that takes the population's own Umsy.
+OWN_SGEN, OWN_UPPER, MOST_RATE, LOST = range(POPULATION_ROWS := 4)
 # Rows that hold for all years.
 EXTINCT, DECLINED, BASELINE = range(3)
 
-# Series of the record, each `years` rows long. ESTIMATE to ABUNDANCE are kept only with `detail`; UTILITY and FLAGS are
+# Series of the record, each `years` rows long. ESTIMATE to FAILED are kept only with `detail`; UTILITY and FLAGS are
 # `reduce`'s own. ADVICE comes last, since it runs on past the projection's end by the management lag. A model's
 # tallies come before them all, as series -1, -2 and so on.
 RECORDED = (
     *("ssb", "yield", "f"),
     *("estimate", "assessed", "estimated_fmsy", "estimated_ssbmsy", "size"),
-    *("shortfall", "recruits", "abundance"),
+    *("shortfall", "recruits", "abundance", "failed"),
     *("utility", "flags", "advice"),
 )
 SSB, YIELD, F = range(3)
-ESTIMATE, ASSESSED, ESTIMATED_FMSY, ESTIMATED_SSBMSY, SIZE, SHORTFALL, RECRUITS, ABUNDANCE = range(3, 11)
-UTILITY, FLAGS, ADVICE = range(11, len(RECORDED))
+ESTIMATE, ASSESSED, ESTIMATED_FMSY, ESTIMATED_SSBMSY, SIZE, SHORTFALL, RECRUITS, ABUNDANCE, FAILED = range(3, 12)
+UTILITY, FLAGS, ADVICE = range(12, len(RECORDED))
 
 
 class Inputs(NamedTuple):
@@ -84,7 +93,7 @@ class Outputs(NamedTuple):
     yearly: Array
     """[rule, year, YEAR_SUMS]"""
     moments: Array
-    """[rule, period x metric and then period x tally, (sum, sum of squares)]"""
+    """[rule, period x metric and then period x part, (sum, sum of squares)]"""
     clusters: Array
     """[rule, those rows, posterior draw]: sums over the futures that share a draw. The last LANES wrap round."""
     kept: NDArray[np.int64]

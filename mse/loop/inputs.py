@@ -1,4 +1,4 @@
-"""Everything that the rules face alike, made in NumPy for some blocks of draws: noise, history and thresholds."""
+"""Everything that the rules face alike, made in NumPy for some blocks of draws: noise, history and settings."""
 
 from typing import Any
 
@@ -8,12 +8,15 @@ from harvest_rules import view
 from harvest_rules.assessments.ricker import WALKS
 from mse.loop import buffers
 from mse.loop.buffers import Inputs
+from mse.loop.status import thresholds, true_points
 from mse.scenario.case import World
-from mse.scenario.metrics import TIE
-from mse.scenario.settings import Performance
+from mse.scenario.metrics import TIE, draw_metrics
 from mse_base.blocks import LANES, Array, Indices, aligned, to_blocks
 from mse_base.streams import Streams, autoregress, generator, lognormal
 from operating_models.dynamics.operating_model import Futures, for_rules
+
+_CATCH_TIE = 1e-7
+"""A quota is taken only to within the catch equation's tolerance."""
 
 
 def posterior_draws(seed: int, size: int, futures: range) -> Indices:
@@ -27,7 +30,7 @@ def make_inputs(world: World, blocks: range, points: tuple[str, ...], detail: bo
     draws = posterior_draws(world.run.seed, len(model.every), range(blocks.start * LANES, blocks.stop * LANES))
     futures, timeline = model.futures(draws, streams, years, world.management.max_f), model.timeline(years)
     named = points[len(view.KNOWN) :]
-    truth = _truth(world, draws, futures, named if world.management.reference_points == "true" else ())
+    truth = true_points(world, draws, futures, named if world.management.reference_points == "true" else ())
     errors, seen, past_errors = _observations(world, draws, streams, futures)
     expected_noise, expected_shared = model.expected(draws, world.management.max_f)
 
@@ -51,7 +54,7 @@ def make_inputs(world: World, blocks: range, points: tuple[str, ...], detail: bo
         errors=to_blocks(errors),
         seen=to_blocks(seen),
         known=to_blocks(np.stack(rows, axis=1)),
-        status=to_blocks(_status(truth, performance)),
+        status=to_blocks(thresholds(world, truth)),
         levels=to_blocks(levels),
         surveys=_fitted_surveys(world, draws, past_errors),
         expected_noise=to_blocks(expected_noise),
@@ -65,20 +68,6 @@ def make_inputs(world: World, blocks: range, points: tuple[str, ...], detail: bo
     return inputs, {name: truth[name] for name in model.reference_points} | {
         "posterior_draw": draws[None].astype(float)
     }
-
-
-def _truth(world: World, draws: Indices, futures: Futures, named: tuple[str, ...]) -> dict[str, Array]:
-    model = world.model
-    if model.options.status == "original":
-        return {name: values[None] for name, values in model.points(named, draws).items()}
-    timeline = model.timeline(world.run.years)
-    stress = np.log(np.maximum(timeline.expected_recruitment(), 1e-100))
-    shifts = stress[:, None] + futures.drift + np.zeros(len(draws))
-    by_year: list[dict[str, Array]] = []
-    for year, (shift, mortality) in enumerate(zip(shifts, timeline.mortality, strict=True)):
-        same = year and mortality == timeline.mortality[year - 1] and (shift == shifts[year - 1]).all()
-        by_year.append(by_year[-1] if same else model.points(named, draws, shift, mortality))
-    return {name: np.stack([points[name] for points in by_year]) for name in by_year[0]}
 
 
 def _observations(world: World, draws: Indices, streams: Streams, futures: Futures) -> tuple[Array, Array, Array]:
@@ -135,6 +124,8 @@ def _fitted_surveys(world: World, draws: Indices, errors: Array) -> Array:
 
 def _setup(world: World, blocks: range, detail: bool) -> np.ndarray:
     model, settings, assessed = world.model, world.management, world.management.assessment != "none"
+    performance, tallies = world.run.performance, model.tallies
+    populations, goal = len(tallies.labels) * ("populations" in world.groups), performance.goal_range or (-1, -1)
     values = settings.model_dump() | {
         "years": world.run.years,
         "first_year": model.first_year,
@@ -144,8 +135,18 @@ def _setup(world: World, blocks: range, detail: bool) -> np.ndarray:
         "fish_start": model.fish_rows.start,
         "fish_stop": model.fish_rows.stop,
         "yield_row": model.yield_row,
-        "first_tally": model.tallies.first_row,
-        "tallies": len(model.tallies.rows),
+        "first_tally": tallies.first_row,
+        "tallies": len(tallies.rows),
+        "catch_tallies": len(tallies.rows) - populations,
+        "populations": populations,
+        "status_rows": buffers.STATUS_ROWS + populations * buffers.POPULATION_ROWS,
+        "metric_rows": len(draw_metrics(world.groups)),
+        "part_rows": world.part_rows,
+        "least_goal": goal[0] * (1 - TIE),
+        "most_goal": goal[1] * (1 + TIE),
+        "subsistence_met": settings.subsistence * performance.subsistence_met_at * (1 - _CATCH_TIE),
+        "refits": settings.refits,
+        "f_is_rate": model.f_is_rate,
         "by_catch_equation": settings.quota_from == "catch_equation",
         "forecasts": settings.assessment == "shortcut",
         "past_years": len(model.history.years),
@@ -165,6 +166,8 @@ def _assessment_settings(world: World) -> list[float]:
     if settings.assessment == "biomass":
         sds = (settings.observation_sd, settings.filter_process_sd, settings.filter_growth_sd)
         return [*np.square(sds), settings.data_lag, settings.survey_interval]
+    if settings.refits:
+        return settings.production_numbers(settings.data_lag, settings.survey_interval, world.model.history.years[0])
     return [world.beliefs["mean_basis"], len(WALKS) if settings.assessment == "ricker_kalman" else 1]
 
 
@@ -178,25 +181,3 @@ def _until_constant(by_year: Array) -> Array:
     """The kernel repeats the last row, which then stays in cache."""
     changes = np.flatnonzero((by_year[1:] != by_year[:-1]).any(axis=1))
     return np.array(by_year[: changes.max(initial=-1) + 2], float, order="C")
-
-
-def _status(truth: dict[str, Array], performance: Performance) -> Array:
-    """Thresholds as [year or 1, STATUS_ROWS, draw]. No SSB is enough for a draw that cannot replace itself."""
-    fmsy, msy, ssbmsy = truth["fmsy"], truth["msy"], truth["ssbmsy"]
-    safe = ssbmsy * (1 - TIE)
-    rows = [
-        fmsy * (1 + TIE),
-        np.where(fmsy > 0, safe, np.inf),
-        _limit(truth, performance),
-        np.where(ssbmsy > 0, performance.rebuild_target * safe, np.inf),
-        np.divide(1, msy, out=np.zeros_like(msy), where=msy > 0),
-        fmsy,
-        ssbmsy,
-    ]
-    return np.stack(rows, axis=1)
-
-
-def _limit(truth: dict[str, Array], performance: Performance) -> Array:
-    level, of = performance.limit_point
-    point = np.ones_like(truth["ssbmsy"]) if of == "one" else truth[of]
-    return np.where(point > 0, level * (point * (1 - TIE)), np.inf if level else 0)

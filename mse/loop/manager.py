@@ -1,10 +1,11 @@
 """The manager's steps of a year: from the data that have arrived to the advice in force."""
 
 from harvest_rules import view
+from harvest_rules.assessments import production
 from harvest_rules.batch import RETURNS_F, RETURNS_RATE
 from mse.loop import buffers
 from mse.loop.rows import Loop, copy, copy_fish, forecast_stock, in_year, note, noted, survey_of
-from mse.loop.timing import advises_quota, sets_quota
+from mse.loop.timing import advises_quota, decides, sets_quota
 from mse_base.jit import inline
 from mse_base.lanes import Lanes, Mask, fma, maximum, minimum, where
 from mse_base.vector_math import decay, rate_of
@@ -19,6 +20,8 @@ def assess(loop: Loop, year: int) -> None:
         copy(in_year(loop.known_by_year, year), known, view.FMSY, loop.known_rows)
     if setup.forecasts:
         _forecast(loop, year)
+    elif setup.refits:
+        _refit(loop, year)
     elif setup.assessed:
         loop.steps.assessment(seen, known, loop.memory, loop.assessment_settings, setup.past_years + year, year)
         note(loop, buffers.ASSESSED, year, seen[view.SSB])
@@ -48,6 +51,32 @@ def _forecast(loop: Loop, year: int) -> None:
 
 
 @inline
+def _refit(loop: Loop, year: int) -> None:
+    """Fit the production model at a decision, and take its biomass to the year of advice.
+
+    Between decisions, and after a fit that fails, the last fit stands. Until there is one, the survey does.
+    """
+    seen, memory, settings = in_year(loop.seen, year), loop.memory, loop.assessment_settings
+    if year == 0:
+        production.forget(memory)
+    memory[production.BIOMASS] = production.a_year_on(memory[production.BIOMASS], seen[view.CATCH], memory, settings)
+    memory[production.FAILED] = -1.0
+    if decides(loop.limits, year):
+        loop.steps.assessment(seen, loop.known, memory, settings, loop.setup.past_years + year, year)
+    fitted, biomass = memory[production.K] > 0.0, memory[production.BIOMASS]
+    note(loop, buffers.FAILED, year, memory[production.FAILED])
+    note(loop, buffers.ASSESSED, year, where(fitted, biomass, seen[view.SSB]))
+    # Advice stands for every year up to the one that the next decision is for.
+    for then in range(year, year + loop.limits.management_lag):
+        catch = noted(loop, buffers.ADVICE, then)
+        if not sets_quota(loop, then):
+            catch = biomass * (catch if loop.setup.f_is_rate else decay(catch)[1])
+        biomass = production.a_year_on(biomass, catch, memory, settings)
+    seen[view.SSB] = where(fitted, biomass, seen[view.SSB])
+    seen[view.ABUNDANCE] = where(fitted, biomass, seen[view.ABUNDANCE])
+
+
+@inline
 def advise(loop: Loop, year: int) -> None:
     """Ask the harvest rule, which is handed the manager's estimates and nothing else."""
     setup = loop.setup
@@ -67,8 +96,10 @@ def is_possible(loop: Loop) -> Mask:
 def to_quota(loop: Loop, year: int) -> Lanes:
     """What the rule gave, as a catch. Under effort control an F stays, and a rate becomes one."""
     decision, abundance, limits = loop.known[view.ADVICE], in_year(loop.seen, year)[view.ABUNDANCE], loop.limits
-    if limits.returns == RETURNS_RATE:
-        return decision * abundance if loop.setup.quota_control else rate_of(decision)
+    if limits.returns == RETURNS_RATE or (limits.returns == RETURNS_F and loop.setup.refits):
+        if loop.setup.quota_control:
+            return decision * abundance
+        return decision if loop.setup.f_is_rate else rate_of(minimum(decision, 1.0))
     if limits.cuts_catch:
         return abundance * _share_taken(loop, year, decision) * loop.known[view.CATCH_SHARE]
     if limits.returns == RETURNS_F and loop.setup.quota_control:
@@ -80,6 +111,8 @@ def to_quota(loop: Loop, year: int) -> Lanes:
 def _share_taken(loop: Loop, year: int, f: Lanes) -> Lanes:
     """The share of exploitable abundance that the manager expects an F to land."""
     setup, known = loop.setup, loop.known
+    if setup.refits:
+        return f
     if not setup.by_catch_equation:  # under catch and release, part of F lands nothing
         return decay(maximum(f - known[view.RELEASE_F], 0.0) * known[view.LANDED_PER_F])[1]
     # A survey's error is the same at every age, so this year's shows the true shares by age.

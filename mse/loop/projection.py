@@ -1,13 +1,13 @@
 """One case and a batch of rules, over all draws: run the kernel and turn its sums into results."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from harvest_rules import view
-from harvest_rules.assessments.registry import MEMORY_ROWS, compile_assessment
+from harvest_rules.assessments.registry import compile_assessment, memory_rows
 from harvest_rules.batch import RETURNS_RATE, RuleBatch
 from harvest_rules.own.arrays import ask_numpy_rule, is_numpy_rule
 from harvest_rules.own.source import Source, failure
@@ -15,11 +15,9 @@ from harvest_rules.registry import compile_function
 from mse.loop.buffers import ESTIMATE, RECORDED, UTILITY, Inputs, Outputs, Work
 from mse.loop.inputs import holds_surveys, make_inputs
 from mse.loop.kernel import NONE, project
-from mse.loop.reduce import METRIC_ROWS
 from mse.loop.timing import decision_years
 from mse.loop.totals import Totals, by_rule
 from mse.scenario.case import World
-from mse.scenario.metrics import DRAW_METRICS
 from mse_base.blocks import LANES, Array, aligned, padded
 from mse_base.errors import InputError
 from operating_models.dynamics.equilibrium import over, over_fmsy
@@ -27,7 +25,14 @@ from operating_models.dynamics.equilibrium import over, over_fmsy
 _CHUNK_DRAW_YEARS = 250_000
 """Noise is made for about this many draw-years at a time, so memory does not grow with the number of draws."""
 _USUAL_ROWS = 16
-_SOURCES = {"f_fmsy": "f", "ssb_ssbmsy": "ssb"}
+_RATIOS: dict[str, tuple[str, str, Callable[[Array, Array], Array]]] = {
+    "f_fmsy": ("f", "fmsy", over_fmsy),
+    "ssb_ssbmsy": ("ssb", "ssbmsy", over),
+    "u_umsy": ("f", "fmsy", lambda f, fmsy: over_fmsy(-np.expm1(-f), -np.expm1(-fmsy))),
+    "fmsy_error": ("estimated_fmsy", "fmsy", over),
+    "ssbmsy_error": ("estimated_ssbmsy", "ssbmsy", over),
+}
+"""Trajectories that are a recorded series against a true reference point."""
 
 
 @dataclass
@@ -42,7 +47,7 @@ class Projected:
     by_draw: dict[str, Array] = field(default_factory=dict)
     """[rule, period, draw]"""
     parts: dict[str, Array] = field(default_factory=dict)
-    """[rule, period, label], for the model's tallies."""
+    """[rule, period, label], by fleet or population."""
 
 
 def chunks(world: World) -> Iterator[range]:
@@ -84,11 +89,11 @@ def run_rules(
 def _run_group(
     world: World, rules: RuleBatch, series: Sequence[str], by_draw: bool, prepared: Any, first: int
 ) -> Projected:
-    draws, years, periods = world.run.draws, world.run.years, len(world.run.periods)
-    kept = [name for name in RECORDED if name in (_SOURCES.get(x, x) for x in series)]
+    draws, years = world.run.draws, world.run.years
+    kept = [name for name in RECORDED if name in (_RATIOS.get(x, (x,))[0] for x in series)]
     detail, totals = bool(set(kept) & set(RECORDED[ESTIMATE:UTILITY])), Totals(world, len(rules))
     trajectories = {name: np.empty((len(rules), draws, years - first)) for name in series}
-    each_draw = np.empty((len(rules), periods * METRIC_ROWS * by_draw, draws))
+    each_draw = np.empty((len(rules), totals.metric_rows * by_draw, draws))
     points: list[dict[str, Array]] = []
 
     for i, blocks in enumerate(chunks(world)):
@@ -101,17 +106,16 @@ def _run_group(
 
         record = out.series.reshape(len(rules), len(blocks), len(kept), years, LANES)
         for name in series:
-            source = _SOURCES.get(name, name)
+            source, point, ratio = _RATIOS.get(name, (name, "", over))
             values = record[:, :, kept.index(source), first:].swapaxes(2, 3).reshape(len(rules), -1, years - first)
-            if name != source:
-                point = truth["fmsy" if source == "f" else "ssbmsy"][first - years :].T
-                values = (over_fmsy if source == "f" else over)(values, point)
+            if point:
+                values = ratio(values, truth[point][first - years :].T)
             trajectories[name][:, own] = values[:, :size]
         each_draw[..., own] = by_rule(out.by_draw, len(rules))[..., :size]
         points.append({name: values[-1, :size].copy() for name, values in truth.items()})
 
     reference = {name: np.concatenate([chunk[name] for chunk in points]) for name in points[0]}
-    per_draw = {name: each_draw[:, i::METRIC_ROWS] for i, name in enumerate(DRAW_METRICS) if by_draw}
+    per_draw = {name: each_draw[:, i :: len(totals.names)] for i, name in enumerate(totals.names) if by_draw}
     return Projected(totals.yearly(), totals.metrics(), reference, trajectories, per_draw, totals.parts())
 
 
@@ -122,7 +126,7 @@ def _run_chunk(world: World, rules: RuleBatch, inputs: Inputs, out: Outputs, fir
         (inputs.start.shape[1] + (world.management.data_lag + 1) * world.model.fish_rows.stop) * holds_surveys(world),
         inputs.seen.shape[1] + years * view.SERIES,
         len(rules.points),
-        MEMORY_ROWS,
+        memory_rows(now + years),
         (len(RECORDED) + len(world.model.tallies.rows)) * years + int(rules.limits["management_lag"].max()),
         out.moments.shape[1],
     )

@@ -16,7 +16,6 @@ from mse.loop.buffers import (
     PER_MSY,
     SIZE,
     SSB,
-    STATUS_ROWS,
     TARGET,
     TRUE_FMSY,
     TRUE_SSBMSY,
@@ -26,8 +25,9 @@ from mse.loop.buffers import (
     Inputs,
     Outputs,
 )
+from mse.loop.further_metrics import Period, further_metrics
 from mse.loop.rows import copy
-from mse.scenario.metrics import BIASES, DRAW_METRICS, YEAR_SUMS
+from mse.scenario.metrics import BIASES, YEAR_SUMS
 from mse_base.blocks import LANES
 from mse_base.jit import inline
 from mse_base.lanes import (
@@ -53,27 +53,28 @@ from mse_base.lanes import (
 )
 from mse_base.vector_math import power_three_tenths
 
-METRIC_ROWS, BIAS_ROWS, _YEAR_SUMS = len(DRAW_METRICS), len(BIASES), len(YEAR_SUMS)
+BIAS_ROWS, _YEAR_SUMS = len(BIASES), len(YEAR_SUMS)
 
 
 @inline
 def add_block(inputs: Inputs, block: int, record: Rows, metrics: Rows, live: Mask, out: Outputs, rule: int) -> None:
     """Add a block's finished record to its rule's sums, and keep what is wanted of each draw."""
     setup, years, status = inputs.setup[0], inputs.setup[0].years, rows_of(inputs.status, block)
-    stride = STATUS_ROWS if inputs.status.shape[1] > STATUS_ROWS else 0
+    stride = setup.status_rows if inputs.status.shape[1] > setup.status_rows else 0
     place = rule * len(inputs.start) + block
     for i in range(len(out.kept)):
         copy(record + out.kept[i] * years, rows_of(out.series, place) + i * years, 0, years)
     for year, last_run in enumerate(inputs.last_runs):  # in a year with no run, the stock stands as at its last
         for series in (SSB, F, ADVICE):
             record[series * years + year] = record[series * years + last_run]
+        for series in range(-setup.tallies, -setup.catch_tallies):
+            record[series * years + year] = record[series * years + last_run]
     waited = sum_years(record, status, stride, years, live, scalars_of(out.yearly, rule))
     for i in range(len(inputs.periods)):
-        own, period = metrics + i * METRIC_ROWS, (inputs.periods[i, 0], inputs.periods[i, 1])
+        own, period = metrics + i * setup.metric_rows, (inputs.periods[i, 0], inputs.periods[i, 1])
         period_metrics(record, status, stride, rows_of(inputs.levels, block), years, period, waited, own)
-        for k in range(setup.tallies):
-            mean = _mean(record + (-1 - k) * years, period)
-            metrics[len(inputs.periods) * METRIC_ROWS + i * setup.tallies + k] = mean
+        parts = metrics + (len(inputs.periods) * setup.metric_rows + i * setup.part_rows)
+        further_metrics(inputs, Period(record, status, stride, years, period[0], period[1]), own, parts)
         if out.biases.shape[1]:
             period_biases(record, status, stride, years, period, rows_of(out.biases, place) + i * BIAS_ROWS)
 
@@ -184,14 +185,6 @@ def period_biases(record: Rows, status: Rows, stride: int, years: int, period: A
         for year in range(period[0], period[1]):
             error, true = error + estimated[year] - truth[year * step], true + truth[year * step]
         out[i] = where(error == 0.0, 0.0, error / true)
-
-
-@inline
-def _mean(series: Rows, period: Any) -> Lanes:
-    summed = spread(0.0)
-    for year in range(period[0], period[1]):
-        summed += series[year]
-    return summed / (period[1] - period[0])
 
 
 @inline

@@ -5,11 +5,11 @@ from functools import cached_property
 import numpy as np
 
 from mse.loop.buffers import Outputs
-from mse.loop.reduce import BIAS_ROWS, METRIC_ROWS
+from mse.loop.reduce import BIAS_ROWS
 from mse.results.errors import clustered_error, median_with_error, standard_error
-from mse.results.pooling import worst_year
+from mse.results.pooling import worst_population, worst_year
 from mse.scenario.case import World
-from mse.scenario.metrics import BIASES, DRAW_METRICS, YEAR_SUMS
+from mse.scenario.metrics import BIASES, PARTS, YEAR_SUMS, draw_metrics
 from mse_base.blocks import LANES, Array, aligned
 
 _MOST_BYTES = 250e6
@@ -32,7 +32,9 @@ class Totals:
         self.below_rows = -(-self.run.years // _MASKS_IN_ROW) * self.reused
         self.sums = np.zeros((rules, self.run.years, len(YEAR_SUMS)))
         self.tallies, self.has_run = world.model.tallies, world.model.has_run(self.run.years)
-        self.moments = np.zeros((rules, rows := self.periods * (METRIC_ROWS + len(self.tallies.rows)), 2))
+        self.names = list(draw_metrics(world.groups))
+        self.metric_rows = self.periods * len(self.names)
+        self.moments = np.zeros((rules, rows := self.metric_rows + self.periods * world.part_rows, 2))
         self.clusters = np.zeros((rules, rows * self.reused, self.size + LANES))
         self.biases: list[Array] = []
         self.below: list[np.ndarray] = []
@@ -45,7 +47,7 @@ class Totals:
         return max(int(_MOST_BYTES / (nbytes + 1)), 1)
 
     def outputs(self, blocks: int, kept: list[int], by_draw: bool) -> Outputs:
-        rows = (len(kept) * self.run.years, self.periods * METRIC_ROWS * by_draw, self.bias_rows, self.below_rows)
+        rows = (len(kept) * self.run.years, self.metric_rows * by_draw, self.bias_rows, self.below_rows)
         each_draw = (aligned(self.rules * blocks, size, LANES) for size in rows)
         return Outputs(self.sums, self.moments, self.clusters, np.array(kept, np.int64), *each_draw)
 
@@ -75,19 +77,19 @@ class Totals:
         return mean, error
 
     def parts(self) -> dict[str, Array]:
-        """The model's tallies, as [rule, period, label]."""
+        """By fleet or population, as [rule, period, label]."""
         if not self.tallies.rows:
             return {}
-        rows = (x[:, self.periods * METRIC_ROWS :].reshape(self.rules, self.periods, -1) for x in self._means)
-        means, errors = map(self.tallies.split, rows)
+        rows = (x[:, self.metric_rows :].reshape(self.rules, self.periods, -1) for x in self._means)
+        means, errors = map(self.tallies._replace(series=tuple(PARTS[self.tallies.dim])).split, rows)
         return means | {f"{name}_se": x for name, x in errors.items()}
 
     def metrics(self) -> dict[str, Array]:
         """As [rule, period]."""
-        metrics, (mean, error) = {}, (x[:, : self.periods * METRIC_ROWS] for x in self._means)
-        for i, name in enumerate(DRAW_METRICS):
-            metrics[name], metrics[f"{name}_se"] = mean[:, i::METRIC_ROWS], error[:, i::METRIC_ROWS]
-        metrics |= self._worst_year()
+        metrics, (mean, error) = {}, (x[:, : self.metric_rows] for x in self._means)
+        for i, name in enumerate(self.names):
+            metrics[name], metrics[f"{name}_se"] = mean[:, i :: len(self.names)], error[:, i :: len(self.names)]
+        metrics |= self._worst_year() | (worst_population(self.parts()) if self.tallies.dim == "population" else {})
         # Summed in another order than the yearly risks, the mean could pass their maximum by a rounding error.
         metrics["risk1"] = np.minimum(metrics["risk1"], metrics["risk3"])
         errors = np.concatenate(self.biases, axis=-1)[..., : self.run.draws]

@@ -100,7 +100,7 @@ def record(loop: Loop, year: int) -> None:
     note(loop, buffers.F, year, stock[F])
     note(loop, buffers.YIELD, year, stock[loop.setup.yield_row] * reported)
     for i in range(loop.setup.tallies):
-        note(loop, -1 - i, year, stock[loop.setup.first_tally + i] * reported)
+        note(loop, -1 - i, year, stock[loop.setup.first_tally + i] * (reported if i < loop.setup.catch_tallies else 1))
     if loop.setup.detail:
         missed = (stock[ORDER] - stock[CATCH]) / (1 + loop.unreported[year])
         note(loop, buffers.SHORTFALL, year, missed if sets_quota(loop, year) else spread(0.0))

@@ -5,10 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from harvest_rules.sentences import figure
 from mse.analysis.choosing import value_of_information
 from mse.analysis.conservation import GRAVE, much_worse, unguarded
+from mse.reporting.advice import advice_text
+from mse.reporting.prior_tests import prior_finding, prior_warning
 from mse.reporting.study import Study, View
-from mse.reporting.wording import NOISE, amount, bound, cell, count, listing, number, phrase, span
+from mse.reporting.tables.parts import weakest_population
+from mse.reporting.vocabulary import SALMON
+from mse.reporting.wording import NOISE, amount, bound, cell, count, listing, number, phrase, quoted, span
+from mse.scenario.parameter_names import plain_parameter
 
 _MOST_PAIRS, _MOST_HARMS = 3, 2
 _NOTABLE = 0.1
@@ -27,6 +33,9 @@ def answers(study: Study) -> list[Answer]:
     found = []
     for view in study.leads:
         points = {
+            "The rule in words": advice_text(study, view, study.leader(view)),
+            "The weakest population": weakest_population(study, view),
+            "Does it rest on a prior?": prior_finding(study, view),
             "The cost in yield": _cost(study, view),
             "Close calls": _close_calls(study, view),
             "Telling rules apart": _ties(study, view),
@@ -37,7 +46,9 @@ def answers(study: Study) -> list[Answer]:
         }
         if worth is not None and view.weighted and len(study.rules) > 1:
             points["The worth of knowing more"] = _worth(*worth.loc[view.pool, ["value", "expected"]])
-        headline = " ".join(filter(None, [_headline(study, view), _unguarded_harm(study, view)]))
+        headline = " ".join(
+            filter(None, [_headline(study, view), prior_warning(study, view), _unguarded_harm(study, view)])
+        )
         found.append(Answer(view, headline, {key: text for key, text in points.items() if text}))
     return found
 
@@ -57,10 +68,6 @@ def yield_given_up(study: Study, view: View, rule: int) -> str:
     return number("risk1", 1 - yields[rule] / yields.max() if yields.max() > 0 else 0)
 
 
-def _name(study: Study, rule: int) -> str:
-    return f"“{study.name(rule)}”"
-
-
 def _yield(study: Study, view: View, rule: int) -> str:
     text = cell(study, view, rule, "mean_yield")
     return "nothing" if text == "0" else f"{amount('mean_yield', text, view)} a year"
@@ -68,7 +75,7 @@ def _yield(study: Study, view: View, rule: int) -> str:
 
 def _misses(study: Study, view: View, rule: int) -> str:
     return listing(
-        f"its {phrase(x.metric)}{'' if x.period == 'all' else f' in {span(study, view, x.period)}'} is "
+        f"its {phrase(study, x.metric)}{'' if x.period == 'all' else f' in {span(study, view, x.period)}'} is "
         f"{amount(x.metric, cell(study, view, rule, x.metric, x.period), view)} (wanted: {bound(x, view)})"
         for x, met in zip(study.objectives, study.verdicts[view.place, rule], strict=True)
         if not met
@@ -77,11 +84,11 @@ def _misses(study: Study, view: View, rule: int) -> str:
 
 def _headline(study: Study, view: View) -> str:
     rule, total = study.leader(view), len(study.rules)
-    name, catch = _name(study, rule), _yield(study, view, rule)
+    name, catch = quoted(study, rule), _yield(study, view, rule)
     if not study.objectives:
         which = f"{name} has the lowest" if total > 1 else f"The only rule, {name}, has a"
         return (
-            f"No objectives were stated, so no rule passes or fails. {which} {phrase(study.risk)}"
+            f"No objectives were stated, so no rule passes or fails. {which} {phrase(study, study.risk)}"
             f"{',' if total > 1 else ' of'} {cell(study, view, rule, study.risk)}, and yields {catch}."
         )
     passing = np.flatnonzero(study.passes[view.place]).tolist()
@@ -93,7 +100,7 @@ def _headline(study: Study, view: View) -> str:
         return f"No rule meets {goals}. The closest is {name}, which yields {catch}: {_misses(study, view, rule)}."
     if len(passing) == 1:
         return f"Of {count(total, 'rule')}, only {name} meets {goals}. It yields {catch}."
-    names = f": {listing(_name(study, i) for i in passing)}" if len(passing) <= 4 else ""
+    names = f": {listing(quoted(study, i) for i in passing)}" if len(passing) <= 4 else ""
     share = f"All {total:,}" if len(passing) == total else f"{len(passing):,} of {total:,}"
     return f"{share} rules meet {goals}{names}. Of these, {name} yields the most, {catch}."
 
@@ -102,7 +109,7 @@ def _unguarded_harm(study: Study, view: View) -> str:
     """Each is set against the rule that yields most among the safest; one that passes, if any does."""
     rule, yields, passes = study.leader(view), study.traded(view, "mean_yield"), study.passes[view.place]
     harms: list[str] = []
-    for metric in unguarded(study.run):
+    for metric in unguarded(study.run, study.measures):
         risks = study.scores(metric)[view.place, :, 0]
         # Hardly fishing always gives better Kobe zones, which is no news.
         rivals = (metric in GRAVE) | (yields >= yields[rule] / 2)
@@ -114,7 +121,7 @@ def _unguarded_harm(study: Study, view: View) -> str:
             own, least = (
                 cell(study, view, i, metric) if i in study.listed else number(metric, risks[i]) for i in (rule, other)
             )
-            harms.append(f"its {phrase(metric)} is {own}, against {least} under {_name(study, other)}")
+            harms.append(f"its {phrase(study, metric)} is {own}, against {least} under {quoted(study, other)}")
     if not harms:
         return ""
     return (
@@ -129,9 +136,19 @@ def _beliefs(study: Study, view: View) -> str:
     points = study.results["beliefs"].to_dataset().isel(scenario=view.scenario)
     if points.fmsy.isnull():
         return "Rules know each future's true reference points, which no real manager does."
+    if "p_assessment_failed" in study.measures and np.isfinite(study.detail["p_assessment_failed"][view.place, 0, 0]):
+        failed = cell(study, view, study.leader(view), "p_assessment_failed")
+        return (
+            "Rules take the biomass and reference points from a production model, refitted to the catch and index at "
+            f"each decision. Under {quoted(study, study.leader(view))}, {failed} of those fits fail."
+        )
     values = listing(
-        f"{x.long_name} {float(f'{x.item():.3g}'):,.10g}{'' if x.units == '1/year' else f' {view.units}'}"
-        for x in points.values()
+        f"Umsy {-np.expm1(-x.item()):.0%}"
+        if (name, study.kind) == ("fmsy", SALMON)
+        else f"{x.long_name} {figure(x.item())}"
+        if x.units == "1/year"
+        else f"{study.say(x.long_name)} {figure(x.item())} {view.units}"
+        for name, x in points.items()
     )
     return f"The manager starts from these reference points, whichever model is true: {values}."
 
@@ -142,9 +159,9 @@ def _cost(study: Study, view: View) -> str:
     if len(study.rules) == 1:
         return ""
     if yields[rule] == yields[richest]:
-        return f"None: no rule yields more than {_name(study, rule)}."
+        return f"None: no rule yields more than {quoted(study, rule)}."
     text = (
-        f"{_name(study, rule)} gives up {yield_given_up(study, view, rule)} of the yield of {_name(study, richest)}, "
+        f"{quoted(study, rule)} gives up {yield_given_up(study, view, rule)} of the yield of {quoted(study, richest)}, "
         "which yields the most"
     )
     if richest not in study.listed:
@@ -152,7 +169,7 @@ def _cost(study: Study, view: View) -> str:
     text += f" ({_yield(study, view, richest)})"
     if misses := _misses(study, view, richest):
         return f"{text} but falls short: {misses}."
-    return f"{text}. That rule's {phrase(study.risk)} is {cell(study, view, richest, study.risk)}."
+    return f"{text}. That rule's {phrase(study, study.risk)} is {cell(study, view, richest, study.risk)}."
 
 
 def _close_calls(study: Study, view: View) -> str:
@@ -160,7 +177,7 @@ def _close_calls(study: Study, view: View) -> str:
     for rule in study.listed.tolist():
         close, met = np.array(close_calls(study, view, rule), bool), study.verdicts[view.place, rule]
         if close.any() and (close | met).all():
-            names.append(_name(study, rule))
+            names.append(quoted(study, rule))
     if not names:
         return ""
     return f"For {listing(names)}, pass or fail is within simulation noise. More draws could turn the verdict."
@@ -182,7 +199,7 @@ def _ties(study: Study, view: View) -> str:
     leader = study.leader(view)
     pairs = sorted(combinations(range(len(rows)), 2), key=lambda pair: leader not in study.short[list(pair)])
     for i, k in pairs:
-        names = f"{_name(study, study.short[i])} and {_name(study, study.short[k])}"
+        names = f"{quoted(study, study.short[i])} and {quoted(study, study.short[k])}"
         if all(same[i, k] for same in alike.values()):
             wholly.append(names)
         elif alike["mean_yield_se"][i, k]:
@@ -208,11 +225,11 @@ def _robustness(study: Study, view: View) -> str:
     rule, others = study.leader(view), _others(study, view)
     if not others:
         return ""
-    name = _name(study, rule)
+    name = quoted(study, rule)
     if not study.objectives:
         worst = max(others, key=lambda x: study.scores(study.risk)[x.place, rule, 0])
         risk = cell(study, worst, rule, study.risk)
-        return f"The {phrase(study.risk)} of {name} is highest in the model “{worst.label}”, at {risk}."
+        return f"The {phrase(study, study.risk)} of {name} is highest in the model “{worst.label}”, at {risk}."
     failing = [x for x in others if not study.passes[x.place, rule]]
     if not failing:
         return f"Taking the models singly, {name} passes in {listing(f'“{x.label}”' for x in others)}."
@@ -225,7 +242,7 @@ def _robustness(study: Study, view: View) -> str:
     if not len(everywhere):
         return f"{text} No rule passes in every model."
     best = everywhere[study.scores("mean_yield")[view.place, everywhere, 0].argmax()]
-    return f"{text} Of the rules that pass in every model, {_name(study, best)} yields the most."
+    return f"{text} Of the rules that pass in every model, {quoted(study, best)} yields the most."
 
 
 def _status(study: Study, view: View) -> str:
@@ -233,7 +250,7 @@ def _status(study: Study, view: View) -> str:
         return ""
     low, middle, high = (number("yield_msy", x) for x in history.ssb_ssbmsy.to_numpy()[::2, -1])
     target = "its stand-in target" if "stand-in" in view.caveats else "the level that gives the greatest lasting yield"
-    return (
+    return study.say(
         f"In {view.first_year - 1}, the last fitted year, the spawning stock was {middle} times {target} "
         f"(SSBmsy), with a 90% range of {low} to {high}."
     )
@@ -251,8 +268,8 @@ def _driver(study: Study, view: View) -> str:
         return ""
     side = "lower" if top.correlation < 0 else "higher"
     return (
-        f"Under {_name(study, study.leader(view))} in the model “{model.label}”, uncertainty in the parameter "
-        f"“{top.parameter.item()}” explains {float(top.explained):.0%} of how risk varies between futures: "
+        f"Under {quoted(study, study.leader(view))} in the model “{model.label}”, uncertainty in "
+        f"{study.say(plain_parameter(model.family, top.parameter.item()))} explains {float(top.explained):.0%} of how risk varies between futures: "
         f"the {side} it is, the greater the risk."
     )
 

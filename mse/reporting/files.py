@@ -6,11 +6,11 @@ import xarray as xr
 
 from mse.reporting.answer import answers
 from mse.reporting.page.report import report_page
-from mse.reporting.plots.image_files import first_of_each_stock, write_plots
+from mse.reporting.plots.image_files import first_of_each_stock, page_images, write_plots
 from mse.reporting.study import Study
 from mse.reporting.tables import frames
-from mse.reporting.tables.fleets import fleet_notes, fleet_table
 from mse.reporting.tables.netcdf import too_large, write_netcdf
+from mse.reporting.tables.parts import part_tables
 from mse.reporting.tables.workbook import workbook_notes, write_workbook
 
 
@@ -21,20 +21,21 @@ def write_files(results: xr.DataTree, folder: Path) -> None:
     frames.write_csv(frames.risk_table(part), folder / "risk_table.csv")
     matrix, matrix_notes = frames.kobe_table(study)
     frames.write_csv(matrix, folder / "kobe_matrix.csv")
-    if not (fleets := fleet_table(study)).empty:
-        frames.write_csv(fleets[: frames.MOST_ROWS], folder / "fleets.csv")
+    parts, part_notes = part_tables(study)
+    for name, table in parts.items():
+        frames.write_csv(table, folder / name)
     notes = [
         *_scope(study),
         *risk_notes,
         *matrix_notes,
-        *fleet_notes(fleets),
+        *part_notes,
         *workbook_notes(study),
         *too_large(results).values(),
     ]
     found = answers(study)
-    (folder / "report.html").write_text(report_page(study, found, notes), "utf-8")
-    write_workbook(study, found, notes, folder / "tables.xlsx")
     write_plots(study, folder)
+    (folder / "report.html").write_text(report_page(study, found, notes, page_images(folder)), "utf-8")
+    write_workbook(study, found, notes, folder / "tables.xlsx")
     write_netcdf(results, folder / "results.nc")
 
 

@@ -1,10 +1,9 @@
 """The report's terms, with this run's own thresholds."""
 
-from collections.abc import Iterable
-
 from mse.reporting.study import Study
-from mse.reporting.wording import f_meaning, heading, limit
-from mse.scenario.metrics import METRICS
+from mse.reporting.vocabulary import SALMON
+from mse.reporting.wording import definition, f_meaning, heading, limit
+from mse.scenario.metrics import POPULATIONS
 
 _BEHIND = {
     **dict.fromkeys(("risk1", "risk2", "risk3"), ("Limit", "SSBmsy")),
@@ -12,16 +11,20 @@ _BEHIND = {
     "p_quasi_extinction": ("Quasi-extinction level",),
     "p_rebuilt": ("Rebuilding target", "SSBmsy"),
     "p_decline": ("Decline",),
+    **dict.fromkeys(("p_above_sgen", "share_below_sgen", "worst_population_risk"), ("Sgen",)),
+    **dict.fromkeys(("p_above_upper", "share_below_upper"), ("SSBmsy",)),
+    **dict.fromkeys(("share_lost", "worst_population_lost"), ("Lost",)),
+    **dict.fromkeys(("p_below_goal", "p_within_goal", "p_above_goal"), ("Escapement goal",)),
 }
 
 
 def key_terms(study: Study) -> list[str]:
     """Those that a reader needs for the answer itself."""
-    metrics = [x.metric for x in study.objectives] or [study.risk]
-    return list(dict.fromkeys(term for metric in metrics for term in _BEHIND.get(metric, ())))
+    metrics = [*([x.metric for x in study.objectives] or [study.risk]), *study.leading]
+    return list(dict.fromkeys(study.say(term) for metric in metrics for term in _BEHIND.get(metric, ())))
 
 
-def glossary(study: Study, metrics: Iterable[str]) -> dict[str, str]:
+def glossary(study: Study) -> dict[str, str]:
     performance = study.run.performance
     level = f"{performance.quasi_extinction:.0%} of the mean fitted spawning stock"
     if performance.quasi_extinction_ssb is not None:
@@ -34,11 +37,10 @@ def glossary(study: Study, metrics: Iterable[str]) -> dict[str, str]:
         "Draw, future": "One simulated future, with its own parameters and luck. Every rule faces the same ones. "
         "A draw-year is one year of one future.",
         "SSB": "Spawning stock: the biomass or number of mature fish; for salmon, the spawners.",
-        "F": "Fishing mortality: how hard the stock is fished. An F of 0.2 takes about a fifth in a year."
-        + (f" Here it is the {meaning}." if (meaning := f_meaning(study)) else ""),
+        "F": "Fishing mortality: how hard the stock is fished. An F of 0.2 takes about a fifth in a year.",
         "MSY, Fmsy": "Maximum sustainable yield, the greatest catch that can be taken year after year, and its F.",
         "SSBmsy": "The spawning stock that gives the greatest lasting yield, or a stand-in where a model has none.",
-        "Limit": f"The spawning stock to stay above: here {limit(study).replace(' SSB', ' times SSB')}.",
+        "Limit": "The spawning stock to stay above: here ",
         "Quasi-extinction level": f"A spawning stock too small to count on recovery: here {level}.",
         "Rebuilding target": f"Here {performance.rebuild_target:g} times SSBmsy.",
         "Decline": f"Here a fall of {performance.decline:.0%} from the last fitted spawning stock.",
@@ -53,8 +55,28 @@ def glossary(study: Study, metrics: Iterable[str]) -> dict[str, str]:
         "Stand-in reference points": "Substitutes for Fmsy, SSBmsy and MSY in a model that has none.",
         "Unconverged fit": "The fitting did not settle, so its draws may misstate what the data say.",
     }
+    terms = {study.say(term): study.say(text) for term, text in terms.items()}
+    times = performance.limit_point.of != "one"
+    terms["Limit"] += f"{limit(study).replace(' ', ' times ', times)}."
+    if study.kind == SALMON:
+        terms["S"], terms["U"] = (
+            "Spawners: the fish that escape the fishery.",
+            "The harvest rate: the share of the run.",
+        )
+    elif meaning := f_meaning(study):
+        terms["F"] += f" Here it is the {meaning}."
+    if "B" in terms:
+        terms["B"] = "Biomass: the weight of the stock."
+    if "p_above_sgen" in study.measures:
+        terms["Sgen"] = "The lower benchmark: the spawners that would return Smsy in one generation with no fishing."
+    if goal := performance.goal_range:
+        terms["Escapement goal"] = f"Here {goal[0]:,.10g} to {goal[1]:,.10g} spawners, in the stock's units."
+    if "populations" in study.results:
+        terms["Lost"] = (
+            f"A population's spawners average under {performance.lost_level:.0%} of their unfished number over the "
+            "period's last generation."
+        )
+        terms["Overfished population"] = POPULATIONS["p_above_umsy"].definition
     if "fleets" in study.results:
         terms["Yield, discards"] = "Yield is what is landed. Discards are the fish that are thrown back and die."
-    return terms | {
-        f"{heading(name)} ({name})": METRICS[name].definition.replace("`decline`", "that decline") for name in metrics
-    }
+    return terms | {f"{heading(study, name)} ({name})": definition(study, name) for name in study.measures}

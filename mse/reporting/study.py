@@ -12,9 +12,10 @@ import pandas as pd
 import xarray as xr
 
 from mse.analysis.choosing import decision_table, on_frontier
+from mse.reporting.vocabulary import KINDS, SALMON, for_kind, rule_name
 from mse.results.pooling import LOADED_BYTES, own_years, pooled, pooled_yearly, pools, run_settings
 from mse.scenario.grid import text
-from mse.scenario.metrics import METRICS
+from mse.scenario.metrics import METRICS, WORST_OF
 from mse_base.blocks import Array, Indices
 from mse_base.errors import InputError
 
@@ -22,6 +23,10 @@ ALL_RULES_UP_TO = 20
 QUADRANTS = ("p_green", "p_yellow", "p_orange", "p_red")
 _YEARLY = (*QUADRANTS, "p_overfishing", "p_overfished")
 _SMALL_BYTES = 50e6
+_LEADING = (
+    *("share_below_sgen", "worst_population_risk", "share_lost", "p_above_sgen", "p_above_upper"),
+    *("p_below_goal", "p_within_goal", "p_above_goal", "p_subsistence_met", "p_assessment_failed"),
+)
 _LONG_SETTING = re.compile(r"(?<==)-?\d+\.\d{7,}(?=[,)])")
 
 
@@ -43,6 +48,8 @@ class View:
     caveats: str
     f_means: str
     """Empty for results of format 1."""
+    family: str
+    """Likewise."""
     one_stock: bool
     """Whether the run has no other stock to tell this one from."""
 
@@ -83,9 +90,11 @@ def _rounded(label: str, digits: int) -> str:
 class Study:
     """Arrays are [view, rule, period] unless said otherwise, and rules are known by their position in the run."""
 
-    def __init__(self, results: xr.DataTree, scenarios: Sequence[int] | None = None) -> None:
-        self.results, self.run = results, run_settings(results)
+    def __init__(self, results: xr.DataTree, scenarios: Sequence[int] | None = None, plain: bool = True) -> None:
+        """Unless `plain`, rules keep the labels that they have in the cubes."""
+        self.results, self.run, self.plain = results, run_settings(results), plain
         self.metrics = results["metrics"].to_dataset()
+        self.measures = {name: variable for name, variable in METRICS.items() if name in self.metrics}
         self.rules: list[str] = self.metrics.rule.values.tolist()
         self.periods = list(self.run.periods)
         self.objectives, (self.risk, self.risk_period) = self.run.performance.objectives, self.run.performance.main_risk
@@ -95,6 +104,9 @@ class Study:
         if scenarios is None:
             scenarios = self.metrics.indexes["scenario"].get_indexer(fans["scenario"].values).tolist()
         self.views = self._views(scenarios)
+        kinds = {KINDS.get(view.family, "") for view in self.views}
+        self.kind = kinds.pop() if len(kinds) == 1 else ""
+        self.pressure = "u_umsy" if self.kind == SALMON else "f_fmsy"
         labels = self.metrics.pool.to_numpy()
         judged = np.isin(labels, [view.pool for view in self.views if view.decides])
         self.scenarios = np.union1d(scenarios, np.flatnonzero(judged))
@@ -106,7 +118,7 @@ class Study:
         views: list[View] = []
         for i in scenarios:
             own = {name: columns[name][i] for name in names}
-            own["f_means"] = self.metrics.f_means.values[i] if "f_means" in self.metrics.coords else ""
+            own |= {x: self.metrics[x].values[i] if x in self.metrics.coords else "" for x in ("f_means", "family")}
             own["one_stock"] = len(set(columns["stock"])) == 1
             members = self.pools.get(own["pool"], np.arange(0))
             if len(members) > 1 and all(view.pool != own["pool"] for view in views):
@@ -125,6 +137,15 @@ class Study:
     def leads_first(self) -> list[View]:
         return [*self.leads, *(view for view in self.views if view not in self.leads)]
 
+    def say(self, text: str) -> str:
+        """Our own words, as this kind of stock has them."""
+        return for_kind(self.kind, text)
+
+    @cached_property
+    def leading(self) -> list[str]:
+        """The metrics that come first for this stock, where it has them."""
+        return [name for name in _LEADING if name in self.measures]
+
     def attr(self, name: str) -> Any:
         return json.loads(self.results.attrs[name])
 
@@ -139,6 +160,8 @@ class Study:
             "metrics": own.compute() if own.nbytes < LOADED_BYTES else own,
             "yearly": years.compute() if years.nbytes < _SMALL_BYTES else years,
         }
+        if "populations" in self.results and WORST_OF.keys() & set(names):
+            nodes["populations"] = self.results["populations"].to_dataset().isel(cut)
         return xr.DataTree.from_dict(nodes)
 
     def by_view(self, part: xr.DataTree) -> dict[str, Array]:
@@ -239,7 +262,12 @@ class Study:
 
     def name(self, rule: int) -> str:
         """A rule's label for reading: an even sweep's long decimals are cut, as far as listed rules stay distinct."""
-        return _rounded(self.rules[rule], self._digits)
+        label = _rounded(self.rules[rule], self._digits)
+        return rule_name(label, *(names[rule] for names in self._rule_names)) if self.plain else label
+
+    @cached_property
+    def _rule_names(self) -> list[np.ndarray]:
+        return [self.metrics[name].to_numpy() for name in ("rule_name", "rule_type")]
 
     def row(self, rule: int) -> int:
         """A listed rule's place among them."""
@@ -276,6 +304,11 @@ class Study:
             for view in self.views
         ]
 
+    def heaviest(self, view: View) -> View:
+        """The one model that best stands for a view."""
+        models = [x for x in self.views if x.pool == view.pool and not x.weighted] if view.weighted else [view]
+        return max(models, key=lambda x: x.weight)
+
     def stored(self, name: str, view: View) -> xr.Dataset | None:
         """A view's share of a `shortlist` node, if it has one. `fans` and `history` come in its own years."""
         by_pool = name in ("paired", "shapes")
@@ -287,7 +320,7 @@ class Study:
         if label not in node.indexes[dim]:
             return None
         own = node.sel({dim: label})
-        return own.dropna("year", subset=["ssb"]) if "year" in own.dims else own
+        return own.dropna("year", subset=["ssb"]) if "ssb" in own else own
 
     def course(self, name: str, view: View) -> xr.Dataset:
         """As `stored`, for a chart that cannot do without."""
@@ -302,18 +335,18 @@ class Study:
     def levels(self, view: View, series: str) -> dict[str, float]:
         """The reference lines of a fan chart. Each draw has its own, so those in the stock's units are medians."""
         level, of = self.run.performance.limit_point
-        if series == "f_fmsy":
-            return {"Fmsy": 1.0}
+        if series in ("f_fmsy", "u_umsy"):
+            return {"Fmsy" if series == "f_fmsy" else "Umsy": 1.0}
         if series == "yield":
-            return {"Median MSY": self._median(view, "msy")}
-        ssbmsy, limit = self._median(view, "ssbmsy"), level * (1 if of == "one" else self._median(view, of))
+            return {"Median MSY": self.median(view, "msy")}
+        ssbmsy, limit = self.median(view, "ssbmsy"), level * (1 if of == "one" else self.median(view, of))
         if series == "ssb":
-            return {"Median SSBmsy": ssbmsy, "Limit" if of == "one" else "Median limit": limit}
+            return {self.say("Median SSBmsy"): ssbmsy, "Limit" if of == "one" else "Median limit": limit}
         if of == "ssbmsy":
-            return {"SSBmsy": 1.0, "Limit": level}
-        return {"SSBmsy": 1.0} | ({"Limit, at median SSBmsy": limit / ssbmsy} if ssbmsy else {})
+            return {self.say("SSBmsy"): 1.0, "Limit": level}
+        return {self.say("SSBmsy"): 1.0} | ({self.say("Limit, at median SSBmsy"): limit / ssbmsy} if ssbmsy else {})
 
-    def _median(self, view: View, point: str) -> float:
+    def median(self, view: View, point: str) -> float:
         members = self.pools[view.pool] if view.weighted else [view.scenario]
         points = self.results["reference_points"].dataset[point][members].to_numpy()
         weights = np.repeat(self.metrics.weight.values[members] if view.weighted else 1.0, points.shape[1])

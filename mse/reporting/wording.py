@@ -24,6 +24,19 @@ _PLAIN = {
     "p_decline": "Risk of decline",
     "p_rebuilt": "Chance of rebuilding",
     "mean_ssb": "Mean spawning stock",
+    "p_above_sgen": "Spawners above Sgen",
+    "p_above_upper": "Spawners above 0.8 Smsy",
+    "p_below_goal": "Below the goal",
+    "p_within_goal": "Within the goal",
+    "p_above_goal": "Above the goal",
+    "p_subsistence_met": "Subsistence met",
+    "p_assessment_failed": "Failed assessments",
+    "share_overfished": "Populations overfished",
+    "share_below_sgen": "Populations below Sgen",
+    "share_below_upper": "Populations below 0.8 Smsy",
+    "share_lost": "Populations lost",
+    "worst_population_risk": "Weakest population below Sgen",
+    "worst_population_lost": "Weakest population lost",
 }
 _IN_SENTENCE = {
     "p_overfishing": "share of years with overfishing",
@@ -32,10 +45,18 @@ _IN_SENTENCE = {
     "risk2": "risk of ever falling below the limit",
     "risk3": "worst-year risk of being below the limit",
     "risk1": "average risk of being below the limit",
-    "yield_msy": "yield / MSY",
+    "p_above_sgen": "share of years with spawners above Sgen",
+    "p_above_upper": "share of years with spawners above 0.8 Smsy",
+    "p_subsistence_met": "share of years that meet the subsistence need",
+    "p_assessment_failed": "share of failed assessments",
+    "worst_population_risk": "weakest population's share of years below Sgen",
+    "worst_population_lost": "weakest population's risk of being lost",
+    **{f"p_{side}_goal": f"share of years {side} the escapement goal" for side in ("below", "within", "above")},
+    **{name: f"share of {text[0].lower()}{text[1:]}" for name, text in _PLAIN.items() if name.startswith("share_")},
     **{f"p_{zone}": f"share of years in the {zone} zone" for zone in ("green", "yellow", "orange", "red")},
 }
 SERIES = {"ssb": "Spawning stock", "yield": "Yield", "f_fmsy": "F / Fmsy", "ssb_ssbmsy": "SSB / SSBmsy"}
+SERIES["u_umsy"] = "Harvest rate / Umsy"
 MATRICES = {
     "p_not_overfishing": "No overfishing: P(F ≤ Fmsy)",
     "p_not_overfished": "Not overfished: P(SSB ≥ SSBmsy)",
@@ -43,12 +64,17 @@ MATRICES = {
 }
 
 
-def heading(metric: str) -> str:
-    return _PLAIN.get(metric, METRICS[metric].long_name)
+def heading(study: Study, metric: str) -> str:
+    return study.say(_PLAIN.get(metric, METRICS[metric].long_name))
 
 
-def phrase(metric: str) -> str:
-    return _IN_SENTENCE.get(metric, heading(metric).lower())
+def phrase(study: Study, metric: str) -> str:
+    name = heading(study, metric)
+    return _IN_SENTENCE.get(metric, name[0].lower() + name[1:])
+
+
+def definition(study: Study, metric: str) -> str:
+    return study.say(METRICS[metric].definition.replace("`decline`", "that decline"))
 
 
 def is_probability(metric: str) -> bool:
@@ -84,7 +110,7 @@ def rounded(value: float, places: int) -> str:
 
 def number(metric: str, value: float, error: float = float("nan")) -> str:
     places = decimals(metric, value, error)
-    if not is_probability(metric):
+    if not (is_probability(metric) and isfinite(value)):
         return rounded(value, places)
     shown = round(100 * value, places)
     # Only what never or always happened reads as 0% or 100%.
@@ -143,17 +169,34 @@ def bound(objective: Objective, view: View) -> str:
 
 
 def goal(study: Study, view: View, objective: Objective) -> str:
-    text = f"{phrase(objective.metric)}: {bound(objective, view)}, over {span(study, view, objective.period)}"
+    text = f"{phrase(study, objective.metric)}: {bound(objective, view)}, over {span(study, view, objective.period)}"
     return text[0].upper() + text[1:]
 
 
 def limit(study: Study) -> str:
     units = {view.units for view in study.views}
-    return study.run.performance.limit_text(units.pop() if len(units) == 1 else "in each stock's units")
+    text = study.run.performance.limit_text(units.pop() if len(units) == 1 else "in each stock's units")
+    return text if study.run.performance.limit_point.of == "one" else study.say(text)
 
 
-def series_label(series: str, view: View) -> str:
-    return f"{SERIES[series]} ({view.units if series in ('ssb', 'yield') else 'ratio'})"
+def series_name(study: Study, series: str) -> str:
+    return SERIES[series] if series == "f_fmsy" else study.say(SERIES[series])
+
+
+def series_label(study: Study, series: str, view: View) -> str:
+    return f"{series_name(study, series)} ({view.units if series in ('ssb', 'yield') else 'ratio'})"
+
+
+def kobe_labels(study: Study) -> list[str]:
+    return [study.say(x) for x in ("Spawning stock, SSB / SSBmsy (ratio)", "Fishing pressure, F / Fmsy (ratio)")]
+
+
+def matrices(study: Study) -> dict[str, str]:
+    return {name: study.say(text) for name, text in MATRICES.items()}
+
+
+def quoted(study: Study, rule: int) -> str:
+    return f"“{study.name(rule)}”"
 
 
 def count(n: int, noun: str) -> str:

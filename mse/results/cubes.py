@@ -16,15 +16,15 @@ from mse.scenario.expanded import Scenario
 from mse.scenario.grid import text
 from mse.scenario.metrics import (
     BIASES,
-    FLEETS,
-    METRICS,
     ON_REQUEST,
+    PARTS,
     REFERENCE_POINTS,
     STOCK,
     TRAJECTORIES,
     YEARLY,
     Variable,
     believed_point,
+    metrics_with,
 )
 from mse_base import __version__
 from mse_base.blocks import padded
@@ -39,7 +39,7 @@ DIMENSIONS = {
     "trajectories": ("scenario", "rule", "draw", "year"),
     "yearly": ("scenario", "rule", "year"),
     "metrics": ("scenario", "rule", "period"),
-    "fleets": ("scenario", "rule", "period", "fleet"),
+    **{f"{dim}s": ("scenario", "rule", "period", dim) for dim in PARTS},
     "reference_points": ("scenario", "draw"),
 }
 
@@ -84,7 +84,9 @@ class Cubes:
     def sizes(self) -> dict[str, int]:
         run, scenario = self.scenario.run, self.scenario
         sizes = {"scenario": len(scenario.cases), "rule": len(scenario.rules), "draw": run.draws}
-        return sizes | {"year": len(self.years), "period": len(run.periods), "fleet": len(self.fleets)}
+        return (
+            sizes | {"year": len(self.years), "period": len(run.periods)} | {k: len(x) for k, x in self.parts.items()}
+        )
 
     @property
     def _models(self) -> Iterator[OperatingModel]:
@@ -92,9 +94,10 @@ class Cubes:
         return (self.scenario.world(x).model for x in {x.model.digest: x for x in self.scenario.cases}.values())
 
     @cached_property
-    def fleets(self) -> tuple[str, ...]:
-        """Of all the models that have several, or have discards."""
-        return tuple(dict.fromkeys(name for model in self._models for name in model.tallies.labels))
+    def parts(self) -> dict[str, tuple[str, ...]]:
+        """The fleets and populations of all the models, by dimension."""
+        tallies = [model.tallies for model in self._models]
+        return {dim: tuple(dict.fromkeys(k for x in tallies if x.dim == dim for k in x.labels)) for dim in PARTS}
 
     @cached_property
     def series(self) -> tuple[str, ...]:
@@ -111,11 +114,13 @@ class Cubes:
         cases = self.scenario.cases
         assessed = any(case.management.assessment != "none" for case in cases)
         points = {name for model in self._models for name in model.reference_points}
+        kinds = {(x.model.digest, x.management.refits, x.management.subsistence > 0): x for x in cases}.values()
+        metrics = metrics_with({group for case in kinds for group in self.scenario.world(case).groups})
         variables = {
             "trajectories": {name: (TRAJECTORIES | ON_REQUEST)[name] for name in self.series},
             "yearly": YEARLY,
-            "metrics": with_errors(METRICS | BIASES if assessed else METRICS),
-            "fleets": with_errors(FLEETS) if self.fleets else {},
+            "metrics": with_errors(metrics | BIASES if assessed else metrics),
+            **{f"{dim}s": with_errors(PARTS[dim]) for dim, labels in self.parts.items() if labels},
             "reference_points": {k: v for k, v in REFERENCE_POINTS.items() if k in points or k == "posterior_draw"},
         }
         return {node: own for node, own in variables.items() if own}
@@ -133,11 +138,8 @@ class Cubes:
     @cached_property
     def rule_bytes(self) -> float:
         """The results of one rule in one case."""
-        return (
-            sum(map(self.nbytes, ("trajectories", "yearly", "metrics", "fleets")))
-            / self.sizes["scenario"]
-            / self.sizes["rule"]
-        )
+        nodes = (node for node, dims in DIMENSIONS.items() if "rule" in dims)
+        return sum(map(self.nbytes, nodes)) / self.sizes["scenario"] / self.sizes["rule"]
 
     @cached_property
     def batch(self) -> int:
@@ -178,6 +180,7 @@ class Cubes:
         by_case = {name: _column([getattr(case, key) for case in cases]) for name, key in own.items()}
         by_case["first_year"] = np.array([case.first_year for case in cases])
         by_case["f_means"] = _column([case.f_means for case in cases])
+        by_case["family"] = _column([self.scenario.posteriors[case.model.digest].family for case in cases])
         by_case["caveats"] = _column([tags(self.scenario, case) for case in cases])
         for key in dict.fromkeys(key for case in cases for key in case.swept_model | case.swept_management):
             unswept = (getattr(case.management, key, getattr(case.model.options, key, None)) for case in cases)
@@ -194,7 +197,7 @@ class Cubes:
             "scenario": by_case,
             "rule": by_rule,
             "period": {"period": _column(list(periods)), "period_first": first, "period_last": last},
-            "fleet": {"fleet": np.array(self.fleets, object)},
+            **{dim: {dim: np.array(labels, object)} for dim, labels in self.parts.items()},
             "draw": {"draw": np.arange(self.sizes["draw"])},
             "year": {"year": self.years},
         }

@@ -3,7 +3,6 @@
 from collections import Counter
 
 from mse.results.cubes import Cubes
-from mse.scenario.metrics import METRICS
 from mse.scenario.sizes import model_bytes
 from mse_base.limits import PROCESS_BYTES, check_memory, most_memory
 
@@ -18,13 +17,20 @@ def size_text(nbytes: float) -> str:
     return f"{nbytes / 1e9:,.1f} GB" if nbytes >= 1e9 else f"{nbytes / 1e6:,.1f} MB"
 
 
+def _metrics(cubes: Cubes) -> int:
+    return len(cubes.variables["metrics"]) // 2
+
+
 def task_bytes(cubes: Cubes) -> float:
     """A task's results, those of the one before on their way to the disk, and the loop's own arrays."""
     scenario, results = cubes.scenario, cubes.batch * cubes.rule_bytes
     run, assessed = scenario.run, any(case.management.assessment != "none" for case in scenario.cases)
     shared = max((x.size for x in scenario.posteriors.values() if x.size < run.draws), default=0)
     # For one rule: sums by posterior draw, each future's assessment errors, and which futures were below the limit.
-    by_draw = 8.0 * len(run.periods) * (len(METRICS) * shared + 12 * assessed * run.draws)
+    rows = (
+        sum(cubes.nbytes(f"{node}s") for node in ("metric", *cubes.parts)) / cubes.nbytes("metrics") * _metrics(cubes)
+    )
+    by_draw = 8.0 * len(run.periods) * (rows * shared + 12 * assessed * run.draws)
     by_draw += bool(shared) * run.draws * run.years / 4
     return 100e6 + results + min(2 * results, 500e6) + max(by_draw, min(by_draw * cubes.batch, 250e6))
 
@@ -57,7 +63,7 @@ def _report_bytes(cubes: Cubes) -> dict[str, float]:
         "rules or scenarios": cases * rules * (_PAIR_BYTES + 2 * len(objectives)),
         "models in one pool, or periods": 32 * judged * min(rules, _LISTED) * periods * len(cubes.variables["metrics"]),
         "models in one pool, or draws": 48 * max(pools[:shown_pools]) * run.draws,
-        "periods or scenarios": 8 * rerun * periods * (3 * len(METRICS) + 3 * min(cases, _SHOWN)),
+        "periods or scenarios": 8 * rerun * periods * (3 * _metrics(cubes) + 3 * min(cases, _SHOWN)),
         "years or scenarios": 8 * rerun * run.years * 4 * (shown_pools + 7),
     }
 

@@ -9,6 +9,7 @@ from uuid import uuid4
 import numpy as np
 import xarray as xr
 
+from mse.scenario.metrics import WORST_OF
 from mse.scenario.settings import Run
 from mse_base.blocks import Array, Indices
 
@@ -29,6 +30,16 @@ def worst_year(below_limit: Array, periods: Sequence[Sequence[int]], draws: int)
     return {"risk3": risk, "risk3_se": _binomial_error(risk, draws)}
 
 
+def worst_population(parts: Mapping[str, Array]) -> dict[str, Array]:
+    """From the populations' risks and their errors, as [..., population]. They are NaN for one that a model lacks."""
+    worst = {}
+    for name, risk in WORST_OF.items():
+        place = np.nan_to_num(parts[risk], nan=-1).argmax(axis=-1)[..., None]
+        for end in ("", "_se"):
+            worst[name + end] = np.take_along_axis(parts[risk + end], place, -1)[..., 0]
+    return worst
+
+
 def _binomial_error(risk: Array, draws: int) -> Array:
     return np.sqrt(np.maximum(risk * (1 - risk), 0) / (draws - 1 or np.nan))
 
@@ -38,10 +49,21 @@ def _weighted(weights: Iterable[float], parts: Iterable[Any]) -> Any:
 
 
 def pool_metrics(
-    weights: Sequence[float], metrics: Sequence[Mapping[str, Array]], below_limit: Iterable[Array], run: Run
+    weights: Sequence[float],
+    metrics: Sequence[Mapping[str, Array]],
+    below_limit: Iterable[Array],
+    run: Run,
+    populations: Sequence[Mapping[str, Array]] = (),
 ) -> dict[str, Array]:
-    """Models share their noise, so errors are averaged too: the most that the pooled error can be."""
-    pooled = {name: _weighted(weights, [own[name] for own in metrics]) for name in metrics[0]}
+    """Models share their noise, so errors are averaged too: the most that the pooled error can be.
+
+    `populations` are each model's, where all have the same ones.
+    """
+
+    def means(each: Sequence[Mapping[str, Array]]) -> dict[str, Array]:
+        return {k: _weighted(weights, [own[k] for own in each]) for k in each[0] if all(k in own for own in each)}
+
+    pooled = means(metrics) | (worst_population(means(populations)) if populations else {})
     binomial = _weighted(weights, [_binomial_error(own["risk3"], run.draws) for own in metrics])
     return pooled | _pooled_worst(_weighted(weights, below_limit), pooled["risk3_se"], binomial, run)
 
@@ -78,7 +100,7 @@ class _Pooling:
             results["metrics"].dataset,
             results["yearly"].dataset,
         )
-        self.weights = self.metrics.weight.to_numpy()
+        self.results, self.weights = results, self.metrics.weight.to_numpy()
         self.starts = np.searchsorted(self.yearly.year.to_numpy(), self.yearly.first_year.to_numpy())
 
     def sums(self, cube: xr.DataArray, members: Sequence[Indices], rules: Any, of: Any = None) -> Iterator[Array]:
@@ -105,6 +127,15 @@ class _Pooling:
             binomial = self.sums(self.metrics.risk3, members, rules, lambda x: _binomial_error(x, self.run.draws))
             for i, *own in zip(several, below, values[several], binomial, strict=True):
                 values[i] = _pooled_worst(own[0], own[1], own[2], self.run)[name]
+        for i in several if name.removesuffix("_se") in WORST_OF else ():
+            node, names = (
+                self.results["populations"].dataset,
+                [x + end for x in WORST_OF.values() for end in ("", "_se")],
+            )
+            present = node.p_lost.variable[members[i], 0, 0].notnull().to_numpy()
+            # Where the models' populations differ, the mean of their worst stands: the most that it can be.
+            if (present == present[0]).all():
+                values[i] = worst_population({x: next(self.sums(node[x], [members[i]], rules)) for x in names})[name]
         return values
 
     def cube(self, name: str, members: Sequence[Indices], lazy: bool) -> Any:
@@ -131,7 +162,8 @@ class _Pooling:
 def pooled(results: xr.DataTree) -> xr.Dataset:
     """`metrics` by (pool, rule, period). A pool is one stock's reference set under one management.
 
-    Yearly probabilities are pooled first, so `risk3` is the worst year of the pooled series. A large result is lazy.
+    Yearly probabilities are pooled first, so `risk3` is the worst year of the pooled series; and likewise for the
+    worst population. A large result is lazy.
     """
     pooling, metrics, members = _Pooling(results), results["metrics"].to_dataset(), pools(results)
     lazy = sum(x.nbytes for x in metrics.values()) * len(members) / metrics.sizes["scenario"] > LOADED_BYTES

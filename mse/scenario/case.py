@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from mse.scenario.grid import Grid, label
+from mse.scenario.metrics import PARTS
 from mse.scenario.model_files import Loader
 from mse.scenario.settings import Management, ModelEntry, Run
 from mse_base.errors import InputError
@@ -58,6 +59,8 @@ class Case:
     first_year: int
     units: str
     f_means: str
+    f_is_rate: bool
+    """Whether the F that rules name is a share of the stock."""
     model: ModelChoice
     management: Management
     swept_model: dict[str, Any]
@@ -98,6 +101,23 @@ class World:
         """Whether control points apply to what the fishery will leave of a run."""
         return bool(self.model.brood_span) and self.management.control_points_on == "escapement"
 
+    @property
+    def groups(self) -> set[str]:
+        """Of the further metrics that it has."""
+        has = {
+            "salmon": self.model.brood_span,
+            "goal": self.run.performance.goal_range,
+            "subsistence": self.management.subsistence,
+            "refits": self.management.refits,
+            "populations": self.model.tallies.dim == "population",
+        }
+        return {name for name, own in has.items() if own}
+
+    @property
+    def part_rows(self) -> int:
+        """A period's results by fleet or population."""
+        return len(PARTS.get(self.model.tallies.dim, ())) * len(self.model.tallies.labels)
+
 
 def check_unique(names: Sequence[str], key: str, path: Path) -> None:
     for name, times in Counter(names).items():
@@ -126,11 +146,11 @@ def make_cases(
     cases: list[Case] = []
     posteriors: dict[str, Posterior] = {}
     scales: dict[str, tuple[int, str]] = {}
-    f_means: dict[str, str] = {}
+    meanings: dict[str, tuple[str, bool]] = {}
     held = 0.0
     firsts: dict[str, ModelChoice] = {}
     for name, entry, options, swept, weight in checked:
-        posterior = loader.posterior(entry)
+        posterior = loader.under_priors(entry, f"operating_model[{name}]")
         stock, model = entry.stock or posterior.stock, ModelChoice(posterior.digest, options)
         if model.digest not in posteriors:
             posteriors[model.digest] = posterior
@@ -140,8 +160,10 @@ def make_cases(
                 loaded = model.load(posteriors)
             except InputError as error:
                 raise InputError(f"{path}: operating_model[{name}]: {error}") from None
-            scales[model.digest], f_means[model.digest] = (loaded.first_year, loaded.units), loaded.f_means
+            scales[model.digest] = loaded.first_year, loaded.units
+            meanings[model.digest] = loaded.f_means, loaded.f_is_rate
         year, units = scale = scales[model.digest]
+        f_means, f_is_rate = meanings[model.digest]
         if stock in firsts and (first := scales[firsts[stock].digest]) != scale:
             if entry.stock:
                 raise InputError(
@@ -158,7 +180,8 @@ def make_cases(
                 weight,
                 year,
                 units,
-                f_means[model.digest],
+                f_means,
+                f_is_rate or rules.refits,
                 model.under(rules),
                 rules,
                 swept,

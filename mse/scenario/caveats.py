@@ -1,20 +1,29 @@
 """What a reader must know of a scenario's models and settings, before any of it is run."""
 
+import re
 from collections import defaultdict
+from collections.abc import Iterable
+
+import numpy as np
 
 from harvest_rules.view import FMSY
 from mse.scenario.case import Case
 from mse.scenario.consistency import sample_of_rules
 from mse.scenario.expanded import Scenario
 from mse.scenario.idle_settings import idle_settings
+from mse.scenario.parameter_names import plain_parameter
 from mse.scenario.slips import likely_slips
+from operating_models.dynamics.equilibrium import over
 from operating_models.dynamics.operating_model import model_class
 from operating_models.dynamics.sharing import Sharing
 
 _LEAP = 1.2
+_FIGURE = re.compile(r"(?<![\d.])\d+(?:\.\d+)?%|\d[\d,]*(?= of [\d,]+ draws)")
+_ON_PRIORS = re.compile(r"Fmsy rests mainly on a prior: the posterior overlaps the prior for (.*%\))\.")
 _TAGS = {
     "did not converge": "unconverged fit",
     "rests mainly on a prior": "prior-driven Fmsy",
+    "other prior is unreliable": "unreliable reweighting",
     "prior sets": "prior-driven MSY",
     "These stay fixed": "some parameters fixed",
     "start is taken as known": "start taken as known",
@@ -32,24 +41,81 @@ def tags(scenario: Scenario, case: Case) -> str:
 
 def model_caveats(scenario: Scenario) -> list[str]:
     """Each fit's warnings and each model's assumptions, once, after the models concerned; then the settings'."""
-    concerned: dict[str, dict[str, None]] = defaultdict(dict)
-    for case in scenario.cases:
-        posterior = scenario.posteriors[case.model.digest]
+    said = [
+        (case.name, text)
+        for case in scenario.cases
+        for posterior in [scenario.posteriors[case.model.digest]]
         for text in (
-            *posterior.warnings,
+            *(_in_plain_words(text, posterior.family) for text in posterior.warnings),
             *case.weight_warnings,
             *model_class(posterior).assumptions(case.model.options),
-        ):
-            concerned[text][case.name] = None
-    caveats = [f"{', '.join(names)}: {text}" for text, names in concerned.items()]
+        )
+    ]
     return (
-        caveats
+        merged(said)
         + _unlike_models(scenario)
         + _unsteady_beliefs(scenario)
         + _unforecast_lags(scenario)
+        + _misplaced_starts(scenario)
+        + _undervalued_goals(scenario)
         + likely_slips(scenario)
         + idle_settings(scenario)
     )
+
+
+def merged(caveats: Iterable[tuple[str, str]]) -> list[str]:
+    """Each text once, after the models concerned. Texts that differ only in a share or a count give its range."""
+    names: dict[tuple[str, ...], dict[str, None]] = defaultdict(dict)
+    figures: dict[tuple[str, ...], list[list[str]]] = defaultdict(list)
+    for name, text in dict.fromkeys(caveats):
+        names[words := tuple(_FIGURE.split(text))][name] = None
+        figures[words].append(_FIGURE.findall(text))
+
+    def span(values: tuple[str, ...]) -> str:
+        ordered = sorted(values, key=lambda x: float(x.strip("%").replace(",", "")))
+        return " to ".join(dict.fromkeys([ordered[0], ordered[-1]]))
+
+    return [
+        f"{', '.join(own)}: " + "".join(map(str.__add__, words, [*map(span, zip(*figures[words], strict=True)), ""]))
+        for words, own in names.items()
+    ]
+
+
+def _in_plain_words(warning: str, family: str) -> str:
+    """A fit's warning is written for its analyst."""
+    if not (found := _ON_PRIORS.match(warning)):
+        return warning
+    overlaps: dict[str, int] = {}
+    for name, overlap in re.findall(r"(\w+)(?:\[.*?\])? \((\d+)%\)", found[1]):
+        overlaps[name] = max(int(overlap), overlaps.get(name, 0))
+    weak = (f"{plain_parameter(family, name)} ({name}: {x}% overlap with its prior)" for name, x in overlaps.items())
+    return f"Fmsy rests mainly on a prior. The data say little about {' or '.join(weak)}."
+
+
+def _misplaced_starts(scenario: Scenario) -> list[str]:
+    said = []
+    for case in {
+        (x.model.digest, x.management.production_depletion): x for x in scenario.cases if x.management.refits
+    }.values():
+        model, assumed = scenario.world(case).model, case.management.production_depletion
+        depletion = np.median(over(model.history.ssb[0], model.reference_points["ssb0"]))
+        if not 0.5 < depletion / assumed < 2:
+            said.append(
+                f"{case.name}: the production assessment takes the stock in {model.history.years[0]} to be at "
+                f"{assumed:.0%} of its unfished size, but it was at {depletion:.0%}. Unless that error is the test, "
+                "set production_depletion."
+            )
+    return said
+
+
+def _undervalued_goals(scenario: Scenario) -> list[str]:
+    judged = {x.metric for x in scenario.run.performance.objectives} & {"p_green", "p_overfishing", "p_orange"}
+    if not (judged and any(x.type == "escapement_goal" for x in sample_of_rules(scenario))):
+        return []
+    return [
+        f"An objective is set on {' and '.join(sorted(judged))}. A good escapement rule harvests above Umsy in large "
+        "runs, so the Kobe green zone undervalues it. Judge it by spawners, as p_above_sgen and p_above_upper do."
+    ]
 
 
 def _unlike_models(scenario: Scenario) -> list[str]:
@@ -88,7 +154,7 @@ def _unforecast_lags(scenario: Scenario) -> list[str]:
     rules = sample_of_rules(scenario)
     for case in {(x.stock, x.management.model_dump_json()): x for x in scenario.cases}.values():
         settings = case.management
-        for named in rules if settings.assessment != "shortcut" else ():
+        for named in rules if settings.assessment not in ("shortcut", "production") else ():
             rule = named.rule.under(settings)
             names_f = rule.cuts_catch or (rule.returns == "f" and (rule.uses_survey or settings.control == "quota"))
             if names_f and (settings.data_lag or rule.management_lag):

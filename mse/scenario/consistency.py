@@ -9,10 +9,9 @@ import numpy as np
 from harvest_rules.view import KNOWN
 from mse.scenario.case import Case
 from mse.scenario.expanded import NamedRule, Scenario
-from mse_base.blocks import LANES
+from mse_base.blocks import LANES, Indices
 from mse_base.errors import InputError
 from mse_base.streams import Streams
-from operating_models.dynamics.operating_model import OperatingModel
 
 _IN_ADVICE_UNITS = ("floor", "ceiling", "initial_advice")
 
@@ -35,6 +34,8 @@ def check_consistency(scenario: Scenario) -> None:
                 model.futures(draws, Streams(0, range(1)), scenario.run.years, case.management.max_f)
                 model.points(scenario.batch(case).points[len(KNOWN) :], draws)
     _check_units(scenario)
+    judged = [x.metric for x in scenario.run.performance.objectives]
+    scenario.check_metrics(scenario.cases, judged, "performance.objectives")
 
 
 @contextmanager
@@ -62,28 +63,35 @@ def _faults(scenario: Scenario, case: Case) -> Iterator[str]:
             f"operating_model[{case.name}].stress_from: {options.stress_from} is outside the projection. "
             f"Give a calendar year from {case.first_year} to {last}."
         )
-    if case.f_means != OperatingModel.f_means and scenario.world(case).model.f_is_rate:
-        for named in sample_of_rules(scenario):
-            if getattr(named.rule, "harvest_rate", None) or (
-                named.rule.returns == "rate" and settings.control == "effort"
-            ):
-                yield (
-                    f"rule[{named.name}]: its rate would be turned into -ln(1 - rate), but F in {case.name} is already "
-                    f"a rate: the {case.f_means}. Give it as `f`."
-                )
     if settings.assessment == "none" and getattr(options, "capture_rate", None) is None:
         return  # which spares loading the model
     model = scenario.world(case).model
     if settings.assessment != "none" and settings.assessment.startswith("ricker") != bool(model.brood_span):
-        cure = '"ricker" or "ricker_kalman"' if model.brood_span else '"shortcut" or "biomass"'
+        cure = '"ricker" or "ricker_kalman"' if model.brood_span else '"shortcut", "biomass" or "production"'
         yield f"management.assessment: '{settings.assessment}' does not suit {case.name}. Use {cure}."
     if settings.assessment == "biomass" and settings.data_lag > (fitted := len(model.history.years)):
         yield (
             f"management.data_lag: the biomass filter needs a survey to start from, and {case.name} has only {fitted} "
             f"fitted years. Use a lag of at most {fitted}."
         )
+    if settings.refits:
+        yield from _refit_faults(scenario, case, model.history.years)
     if settings.max_f < model.f_range[0]:
         yield f"management.max_f: dead releases alone make an F of {model.f_range[0]:.3g} in {case.name}. Raise it."
+
+
+def _refit_faults(scenario: Scenario, case: Case, years: Indices) -> Iterator[str]:
+    settings, last = case.management, case.first_year + scenario.run.years - 1
+    for point in scenario.batch(case).points[len(KNOWN) :]:
+        yield (
+            f"management.assessment: a rule needs '{point}', which a production model cannot estimate. "
+            "Base the rule on Fmsy, SSBmsy, SSB0 or MSY."
+        )
+    if (start := settings.production_index_from) is not None and not years[0] <= start <= last:
+        yield (
+            f"management.production_index_from: {start} is outside the years of {case.name}. "
+            f"Give a calendar year from {years[0]} to {last}."
+        )
 
 
 def _check_units(scenario: Scenario) -> None:

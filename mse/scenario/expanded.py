@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -13,6 +14,7 @@ from harvest_rules.own.source import Source
 from harvest_rules.rule import Constraints, Rule
 from mse.scenario.case import Case, World
 from mse.scenario.grid import label
+from mse.scenario.metrics import lacking, metrics_with
 from mse.scenario.settings import Run
 from mse_base.errors import InputError, suggest
 from mse_base.versions import VERSIONS
@@ -67,14 +69,20 @@ class Scenario:
 
     def batch(self, case: Case) -> RuleBatch:
         """The rules under that case's default constraints."""
-        key = case.management.model_dump_json(include=set(Constraints.model_fields), exclude_unset=True)
+        key = case.management.model_dump_json(include=set(Constraints.model_fields), exclude_unset=True), case.f_is_rate
         if key not in self._batches:
             labels, rules = [x.label for x in self.rules], [x.rule for x in self.rules]
-            self._batches[key] = RuleBatch.of(labels, rules, case.management)
+            self._batches[key] = RuleBatch.of(labels, rules, case.management, case.f_is_rate)
         return self._batches[key]
 
+    def check_metrics(self, cases: Iterable[Case], metrics: Collection[str], place: str) -> None:
+        if further := set(metrics) - set(metrics_with(())):
+            for case in {(x.model.digest, x.management.refits, x.management.subsistence): x for x in cases}.values():
+                for metric in sorted(further - set(metrics_with(self.world(case).groups))):
+                    raise InputError(f"{self.path}: {place}: {lacking(metric)}, which {case.label} does not have.")
+
     @cached_property
-    def _batches(self) -> dict[str, RuleBatch]:
+    def _batches(self) -> dict[tuple[str, bool], RuleBatch]:
         return {}
 
     def resolved(self) -> dict[str, Any]:
@@ -99,7 +107,9 @@ class Scenario:
     def hashes(self) -> dict[str, str]:
         """Of each input that the file only names."""
         hashes = {
-            case.model_label if case.swept_model.keys() & {"posterior", "fit"} else case.name: case.model.digest
+            case.model_label
+            if case.swept_model.keys() & {"posterior", "fit", "priors"}
+            else case.name: case.model.digest
             for case in self.cases
         }
         for named in self.rules:

@@ -70,5 +70,5 @@ class Grid:
             yield swept, {**self.table, **swept}
 
 
-_TABLES = {"covariate_path", "allocation"}
+_TABLES = {"covariate_path", "allocation", "priors", "vulnerability"}
 """Keys whose value may be a table that is no sweep."""

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 
+from harvest_rules.assessments.production_settings import ProductionSettings
 from harvest_rules.batch import RETURNS_CATCH, RETURNS_F
 from harvest_rules.own.rule import Own
 from harvest_rules.ramps import Tier3
@@ -52,6 +53,10 @@ def idle_settings(scenario: Scenario) -> list[str]:
 def _in_performance(scenario: Scenario) -> Idle:
     if scenario.run.performance.quasi_extinction_ssb is not None:
         yield "quasi_extinction", "quasi_extinction_ssb takes its place"
+    if not any(case.management.subsistence for case in scenario.cases):
+        yield "subsistence_met_at", "[management] has no subsistence"
+    if not any(posterior.family == "mixed_stock" for posterior in scenario.posteriors.values()):
+        yield "lost_level", "no model has populations"
 
 
 def _at_top(scenario: Scenario) -> Idle:
@@ -73,6 +78,10 @@ def _in_management(scenario: Scenario, case: Case, rules: list[Rule]) -> Idle:
         yield "brood_table_sd", "there is no Ricker assessment"
     if settings.assessment != "biomass":
         yield "filter_process_sd filter_growth_sd", 'assessment is not "biomass"'
+    if settings.refits:
+        yield "quota_from", "the production assessment's F is a share of its biomass"
+    else:
+        yield " ".join(ProductionSettings.model_fields), 'assessment is not "production"'
     if (limits["returns"] == RETURNS_CATCH).all():
         yield "control", "every rule advises a catch"
     if salmon or not (limits["cuts_catch"].any() or (quota and names_f.any())):
@@ -85,7 +94,7 @@ def _in_management(scenario: Scenario, case: Case, rules: list[Rule]) -> Idle:
     if not (suspends or (batch.parameters[:, 1::2] >= FMSY).any() or any(isinstance(x, Own) for x in rules)):
         yield "believes reference_points", "no rule uses a reference point"
     looks = suspends or any(rule.uses_survey for rule in rules) or (quota and names_f.any())
-    if not looks:
+    if not (looks or (settings.refits and (batch.parameters[:, 1::2] >= FMSY).any())):
         yield f"{_OBSERVING} survey_interval", "no rule looks at the survey"
         if not settings.assessment.startswith("ricker"):
             yield "data_lag assessment", "no rule looks at the survey"
@@ -102,7 +111,7 @@ def _in_management(scenario: Scenario, case: Case, rules: list[Rule]) -> Idle:
 
 def _in_sharing(scenario: Scenario, case: Case) -> Idle:
     model = scenario.world(case).model
-    if len(model.tallies.labels) < 2:
+    if model.tallies.dim != "fleet" or len(model.tallies.labels) < 2:
         yield "allocation", "there is only one fleet"
     if not model.discards:
         yield "quota_binds", "nothing is discarded"

@@ -1,5 +1,6 @@
 """Every variable in the results, with its meaning. The store, tables, report and manual all read this."""
 
+from collections.abc import Collection
 from typing import NamedTuple
 
 STOCK = "stock"
@@ -63,9 +64,94 @@ BIASES = {
     )
     for name, label in (("ssb", "stock size"), ("fmsy", "Fmsy"), ("ssbmsy", "SSBmsy"))
 }
-METRICS = DRAW_METRICS | {
-    "risk3": _risk("Worst-year risk", "Greatest yearly probability that SSB is below the limit."),
+RISK3 = {"risk3": _risk("Worst-year risk", "Greatest yearly probability that SSB is below the limit.")}
+
+
+class Group(NamedTuple):
+    """Further means over draws, which only some runs have."""
+
+    needs: str
+    metrics: dict[str, Variable]
+
+
+UPPER_BENCHMARK = 0.8
+# `reduce` computes these in this order too.
+GROUPS = {
+    "salmon": Group(
+        "a salmon model",
+        {
+            "p_above_sgen": _risk("P(spawners > Sgen)", "Share of draw-years with spawners at or above Sgen.", 1),
+            "p_above_upper": _risk(
+                "P(spawners > 0.8 Smsy)", "Share of draw-years with spawners at or above 0.8 Smsy.", 1
+            ),
+            "mean_harvest_rate": Variable(
+                "Harvest rate", "ratio", "For each draw, its catch over its catch and spawners; then the mean.", 1
+            ),
+        },
+    ),
+    "goal": Group(
+        "a goal_range under [performance]",
+        {
+            "p_below_goal": _risk("P(below goal)", "Share of draw-years with spawners below the goal range."),
+            "p_within_goal": _risk("P(within goal)", "Share of draw-years with spawners in it, ends included.", 1),
+            "p_above_goal": _risk("P(above goal)", "Share of draw-years with spawners above the goal range."),
+        },
+    ),
+    "subsistence": Group(
+        "subsistence under [management]",
+        {
+            "p_subsistence_met": _risk(
+                "P(subsistence met)", "Share of draw-years in which the catch meets the subsistence need.", 1
+            ),
+            "mean_subsistence": Variable("Subsistence catch", STOCK, "Mean catch up to that need.", 1),
+            "mean_commercial": Variable("Commercial catch", STOCK, "Mean catch beyond that need.", 1),
+        },
+    ),
+    "refits": Group(
+        'assessment = "production"',
+        {
+            "p_assessment_failed": _risk(
+                "P(assessment fails)", "Share of the period's refits that found no optimum; 0 if it has none."
+            )
+        },
+    ),
+    "populations": Group(
+        "a mixed_stock model",
+        {
+            "share_overfished": _risk(
+                "Share of populations overfished", "Mean share of populations that are harvested above their own Umsy."
+            ),
+            "share_below_sgen": _risk(
+                "Share of populations below Sgen", "Mean share of populations with spawners below their own Sgen."
+            ),
+            "share_below_upper": _risk(
+                "Share of populations below 0.8 Smsy", "Mean share with spawners below 0.8 of their own Smsy."
+            ),
+            "share_lost": _risk("Share of populations lost", "Mean share of populations lost by the period's end."),
+        },
+    ),
 }
+WORST_POPULATION = {
+    "worst_population_risk": _risk("Worst population's risk", "The greatest of the populations' `p_below_sgen`."),
+    "worst_population_lost": _risk("Worst population's risk of loss", "The greatest of the populations' `p_lost`."),
+}
+WORST_OF = {"worst_population_risk": "p_below_sgen", "worst_population_lost": "p_lost"}
+
+
+def draw_metrics(groups: Collection[str]) -> dict[str, Variable]:
+    return DRAW_METRICS | {k: x for name, group in GROUPS.items() if name in groups for k, x in group.metrics.items()}
+
+
+def metrics_with(groups: Collection[str]) -> dict[str, Variable]:
+    return DRAW_METRICS | RISK3 | draw_metrics(groups) | (WORST_POPULATION if "populations" in groups else {})
+
+
+def lacking(metric: str) -> str:
+    """Why a run does not have it."""
+    return f"{metric} needs {next(x.needs for name, x in GROUPS.items() if metric in metrics_with([name]))}"
+
+
+METRICS = metrics_with(GROUPS)
 
 # The sums that `reduce` keeps for each year, in its order, and then what follows from them.
 YEAR_SUMS = (
@@ -129,3 +215,17 @@ FLEETS = {
         "Mean dead discards", STOCK, "The mean yearly weight that it discards and that dies.", -1
     ),
 }
+POPULATIONS = {
+    "mean_yield": Variable("Mean yield", STOCK, "The mean reported catch from the population.", 1),
+    "mean_ssb": Variable("Mean spawners", STOCK, "Its mean spawners.", 1),
+    "p_above_umsy": _risk("P(overfished)", "Share of draws in which its mean harvest rate is above its own Umsy."),
+    "p_below_sgen": _risk("P(spawners < Sgen)", "Share of draw-years with its spawners below its Sgen."),
+    "p_below_upper": _risk("P(spawners < 0.8 Smsy)", "Share of draw-years with its spawners below 0.8 of its Smsy."),
+    "p_lost": _risk(
+        "P(lost)",
+        "Share of draws in which its spawners average less than `lost_level` of their unfished number over the "
+        "period's last generation.",
+    ),
+}
+PARTS = {"fleet": FLEETS, "population": POPULATIONS}
+"""By dimension. A model's tallies are the first of each, and `reduce` computes the rest in order."""

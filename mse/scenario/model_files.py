@@ -11,6 +11,7 @@ from mse.scenario.settings import ModelEntry
 from mse_base.errors import InputError
 from mse_base.source import source_digest
 from operating_models.fitting.fit_file import FitSpec, read_fit_file
+from operating_models.fitting.priors import override, stored_priors
 from operating_models.posterior import Posterior, read_posterior, write_posterior
 
 log = logging.getLogger("mse")
@@ -38,6 +39,7 @@ class Loader:
         self.scenario, self.may_fit = scenario, may_fit
         self._posteriors: dict[Path | None, Posterior] = {}
         self._specs: dict[Path | None, FitSpec] = {}
+        self._reweighted: dict[str, Posterior] = {}
 
     def family(self, entry: ModelEntry, place: str) -> str:
         """Reads and checks the entry's file, but fits nothing."""
@@ -57,6 +59,20 @@ class Loader:
                 self.fit(spec, path)
             self._posteriors[entry.fit] = _read(path)
         return self._posteriors[entry.fit or entry.posterior]
+
+    def under_priors(self, entry: ModelEntry, place: str) -> Posterior:
+        """The entry's posterior, reweighted if it names priors."""
+        posterior, key = self.posterior(entry), entry.model_dump_json(include={"fit", "posterior", "priors"})
+        if entry.priors and key not in self._reweighted:
+            from operating_models.fitting.reweighting import reweighted
+
+            try:
+                changed = override(stored_priors(posterior), entry.priors, self.scenario)
+                self._reweighted[key] = reweighted(posterior, {name: changed[name] for name in entry.priors}).posterior
+            except InputError as error:
+                text = str(error).removeprefix(f"{self.scenario}: ")
+                raise InputError(f"{self.scenario}: {place}.{text}") from None
+        return self._reweighted.get(key, posterior)
 
     def fit(self, spec: FitSpec, path: Path) -> None:
         if not self.may_fit:

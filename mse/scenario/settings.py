@@ -2,8 +2,9 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, NonNegativeFloat, field_validator, model_validator
 
+from harvest_rules.assessments.production_settings import ProductionSettings
 from harvest_rules.rule import Constraints, Share
 from mse.scenario.metrics import METRICS, ON_REQUEST
 from mse_base.errors import suggest
@@ -14,7 +15,7 @@ from operating_models.dynamics.sharing import Sharing
 _LIMITS = {"limit": "ssbmsy", "limit_ssb": "one", "limit_ssb0": "ssb0"}
 
 
-class Management(Sharing, Constraints):
+class Management(ProductionSettings, Sharing, Constraints):
     """The [management] table. Its constraints apply to every rule that does not set its own."""
 
     control: Literal["quota", "effort"] = Field(
@@ -44,8 +45,9 @@ class Management(Sharing, Constraints):
     implementation_bias: float = Field(1, gt=0, le=1e6, description="Mean of that error, a multiplier.")
     implementation_autocorrelation: float = Field(0, gt=-1, lt=1, description="Its correlation from year to year.")
     max_f: float = Field(3, gt=0, le=20, description="The most that the fishery can exert.")
-    assessment: Literal["none", "shortcut", "ricker", "ricker_kalman", "biomass"] = Field(
-        "none", description="What turns the data into estimates each year."
+    subsistence: float = Field(0, ge=0, description="The need of a fishery that has the first claim on any catch.")
+    assessment: Literal["none", "shortcut", "ricker", "ricker_kalman", "biomass", "production"] = Field(
+        "none", description="What turns the data into estimates."
     )
     brood_table_sd: float = Field(
         0.2, ge=0, le=5, description="Ricker refits: log-scale sd of spawner and recruit counts."
@@ -55,9 +57,19 @@ class Management(Sharing, Constraints):
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        if self.assessment.startswith("ricker") and self.reference_points == "true":
-            raise ValueError('a Ricker assessment estimates the reference points. Remove reference_points = "true".')
-        return self.only_with("assessment", "brood_table_sd", "filter_process_sd", "filter_growth_sd")
+        if self.estimates_points and self.reference_points == "true":
+            kind = "production" if self.refits else "Ricker"
+            raise ValueError(f'a {kind} assessment estimates the reference points. Remove reference_points = "true".')
+        own = ("brood_table_sd", "filter_process_sd", "filter_growth_sd", *ProductionSettings.model_fields)
+        return self.only_with("assessment", *own)
+
+    @property
+    def refits(self) -> bool:
+        return self.assessment == "production"
+
+    @property
+    def estimates_points(self) -> bool:
+        return self.refits or self.assessment.startswith("ricker")
 
 
 class Objective(Settings):
@@ -108,6 +120,20 @@ class Performance(Settings):
     quasi_extinction_ssb: float | None = Field(None, ge=0, description="That level in the stock's units, instead.")
     decline: float = Field(0.5, gt=0, le=1, description="The fall from the last fitted SSB that `p_decline` counts.")
     rebuild_target: float = Field(1, ge=0, description="SSB / SSBmsy at which the stock counts as rebuilt.")
+    goal_range: Annotated[list[NonNegativeFloat], Field(min_length=2, max_length=2)] | None = Field(
+        None, description="An escapement goal's [lower, upper] spawners, which `p_within_goal` and its kin judge by."
+    )
+    subsistence_met_at: float = Field(1, gt=0, le=1, description="The share of the subsistence need that meets it.")
+    lost_level: float = Field(
+        0.05, gt=0, lt=1, description="The share of its unfished spawners below which a population counts as lost."
+    )
+
+    @field_validator("goal_range")
+    @classmethod
+    def _rising(cls, goal: list[float] | None) -> list[float] | None:
+        if goal and goal[0] > goal[1]:
+            raise ValueError("give the lower number first.")
+        return goal
 
     @model_validator(mode="before")
     @classmethod
@@ -143,6 +169,9 @@ class ModelEntry(Settings):
     weight: float = Field(1, ge=0, description="Its weight among the stock's reference set.")
     set: Literal["reference", "robustness"] = Field("reference", description="Only the reference set is pooled.")
     stock: str | None = Field(None, min_length=1, description="Which stock it models; by default the posterior's.")
+    priors: dict[str, dict[str, Any]] = Field(
+        {}, description="Changes to its priors, written as in a fit file. The draws are reweighted, with no refit."
+    )
 
     @model_validator(mode="after")
     def _one_file(self) -> Self:

@@ -22,12 +22,14 @@ _KINDS = {
         *("limit_ssb0", "rebuild_target", "suspend_below", "f_fmsy", "f_f01", "f_fcrash", "catch_msy", "goal_smsy"),
         *("productivity", "natural_mortality", "observation_bias", "implementation_bias", "process_error_scale"),
         *("multiplier", "gain", "gain_down", "hyperstability", "spr", "f_spr", "decline"),
+        *("production_depletion", "subsistence_met_at"),
     },
-    "share": {"max_increase", "max_decrease", "unreported_catch", "slope", "quasi_extinction"},
-    "rate": {"f", "harvest_rate", "added_mortality"},
-    "size": {"limit_ssb", "suspend_below_ssb", "threshold", "goal", "up_to"},
+    "share": {"max_increase", "max_decrease", "unreported_catch", "slope", "quasi_extinction", "lost_level"},
+    "rate": {"f", "harvest_rate", "added_mortality", "production_r_prior"},
+    "size": {"limit_ssb", "suspend_below_ssb", "threshold", "goal", "up_to", "goal_range"},
     "low size": {"quasi_extinction_ssb"},
-    "catch": {"catch", "fixed_catches", *_ADVICE},
+    "capacity": {"production_k_prior", "production_k_bounds"},
+    "catch": {"catch", "fixed_catches", "harvest_cap", "subsistence", *_ADVICE},
 }
 _KIND_OF = {key: kind for kind, keys in _KINDS.items() for key in keys}
 
@@ -77,7 +79,7 @@ def _settings(scenario: Scenario) -> Iterator[tuple[str, str, str, float | list[
             elif key == "suspend_below" and isinstance(table, Rule) and table.suspension().of == "one":
                 kind = "size"
             if kind and value is not None:
-                yield place, key, kind, value
+                yield place, key, kind, value[0] if key.endswith("_prior") else value
     for objective in scenario.run.performance.objectives:
         if kind := {"mean_yield": "catch", "mean_ssb": "size", "yield_msy": "multiple", "aav": "share"}.get(
             objective.metric
@@ -97,6 +99,7 @@ def _usual_values(scenario: Scenario) -> dict[str, _Usual]:
         "share": _Usual(0.006, NO_SHARE, share),
         "rate": _Usual(0.006, NO_SHARE, "It is a yearly rate, not a percentage or an amount"),
         "size": _Usual(0.03 * lows.min(), 2.5 * highs.max(), size),
+        "capacity": _Usual(0.3 * lows.min(), 20 * highs.max(), size),
         "low size": _Usual(0.002 * lows.min(), 0.5 * highs.max(), size),
         "catch": _Usual(
             0.02 * catches.min(),

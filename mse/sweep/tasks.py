@@ -17,6 +17,7 @@ from mse.scenario.settings import Run
 from mse_base.blocks import Array
 from mse_base.errors import InputError
 from mse_base.versions import VERSIONS, differences
+from operating_models.dynamics.operating_model import Tallies
 from operating_models.posterior import Posterior
 
 log = logging.getLogger("mse")
@@ -37,7 +38,7 @@ class Job:
     variables: dict[str, tuple[str, ...]]
     years: tuple[int, int]
     """Years of the cubes before and after this case's own."""
-    fleets: tuple[str, ...]
+    parts: dict[str, tuple[str, ...]]
 
     @classmethod
     def of(cls, cubes: Cubes, task: Task) -> "Job":
@@ -45,7 +46,7 @@ class Job:
         before = int(np.searchsorted(cubes.years, case.first_year))
         variables = {node: tuple(own) for node, own in cubes.variables.items()}
         years = (before, len(cubes.years) - before - scenario.run.years)
-        return cls(task, scenario.run, case, scenario.batch(case)[task.rules], variables, years, cubes.fleets)
+        return cls(task, scenario.run, case, scenario.batch(case)[task.rules], variables, years, cubes.parts)
 
     def compute(self, posteriors: dict[str, Posterior]) -> Piece:
         world, functions = World.of(self.run, self.case, posteriors), dict.fromkeys(self.rules.functions)
@@ -57,8 +58,9 @@ class Job:
         projected = run_rules(world, self.rules, self.variables.get("trajectories", ()))
         piece = {}
         for node, names in self.variables.items():
-            if node == "fleets":
-                piece[node] = {name: self._among_fleets(x, world) for name, x in projected.parts.items()}
+            if (dim := node.removesuffix("s")) in self.parts:
+                own = projected.parts if dim == world.model.tallies.dim else {}
+                piece[node] = {name: self._among_all(x, world.model.tallies) for name, x in own.items()}
             elif node != "reference_points" or self.task.rules.start == 0:
                 found = getattr(projected, node)
                 own = {name: found[name] for name in names if name in found}
@@ -67,9 +69,10 @@ class Job:
                 )
         return piece
 
-    def _among_fleets(self, values: Array, world: World) -> Array:
-        whole = np.full((*values.shape[:-1], len(self.fleets)), np.nan)
-        whole[..., [self.fleets.index(name) for name in world.model.tallies.labels]] = values
+    def _among_all(self, values: Array, tallies: Tallies) -> Array:
+        labels = self.parts[tallies.dim]
+        whole = np.full((*values.shape[:-1], len(labels)), np.nan)
+        whole[..., [labels.index(name) for name in tallies.labels]] = values
         return whole
 
     def _widened(self, values: Array) -> Array:

@@ -10,12 +10,13 @@ from mse.reporting.plots.axes import fan_top, kobe_limits, matrix_years, shape_t
 from mse.reporting.plots.grids import Grid, grids
 from mse.reporting.study import QUADRANTS, Study, View, scattered, spread
 from mse.reporting.tables.frames import kobe_matrices
-from mse.scenario.metrics import METRICS
+from mse.reporting.vocabulary import SALMON
 
 MOST_PERIODS, MOST_GRIDS = 6, 3
 _FAN_NUMBERS, _CLOUD_POINTS, _GRID_CELLS, _FRONTIER_POINTS = 400_000, 40_000, 50_000, 6_000
 _FANS = ("ssb", "yield", "f_fmsy")
 _MAIN = ("mean_yield", "risk3", "p_green", "p_overfishing", "p_overfished", "aav", "p_closed")
+_SALMON = ("mean_ssb", "mean_harvest_rate", "aav", "p_closed")
 
 
 def _short(values: Any, digits: int = 4) -> Any:
@@ -51,10 +52,11 @@ class PageData:
 
     def everything(self) -> dict[str, Any]:
         study, colours = self.study, palette.RULE_COLOURS
+        main = _SALMON if study.kind == SALMON else _MAIN
         metrics = {
-            name: {"heading": wording.heading(name), "definition": variable.definition}
+            name: {"heading": wording.heading(study, name), "definition": wording.definition(study, name)}
             | {"probability": wording.is_probability(name)}
-            for name, variable in METRICS.items()
+            for name in study.measures
         }
         return {
             "rules": [
@@ -63,13 +65,14 @@ class PageData:
             "ruleCount": len(study.rules),
             "periods": self.periods,
             "metrics": metrics,
-            "main": list(dict.fromkeys([_MAIN[0], study.risk, *_MAIN])),
+            "main": list(dict.fromkeys([*study.leading, _MAIN[0], study.risk, *main])),
             "risk": study.risk,
             "objectives": [{"metric": x.metric, "period": x.period, "bound": x.bound} for x in study.objectives],
             "zones": {zone: {"colour": x, "name": palette.ZONE_NAMES[zone]} for zone, x in palette.ZONES.items()},
             "zonePlaces": palette.ZONE_PLACES,
             "shades": list(palette.SHADES.items()),
-            "matrices": wording.MATRICES,
+            "matrices": wording.matrices(study),
+            "kobeLabels": wording.kobe_labels(study),
             "views": [self._view(view) for view in study.views],
         }
 
@@ -80,11 +83,11 @@ class PageData:
         return {
             **{name: getattr(view, name) for name in ("label", "role", "title", "pool", "units", "caveats", "decides")},
             "spans": [wording.span(study, view, period) for period in self.periods],
-            "metricUnits": {name: wording.unit(name, view) for name in METRICS},
+            "metricUnits": {name: wording.unit(name, view) for name in study.measures},
             "bounds": [
                 {"text": wording.bound(x, view), "span": wording.span(study, view, x.period)} for x in study.objectives
             ],
-            "cells": {name: [self._cells(view, name, k) for k in periods] for name in METRICS},
+            "cells": {name: [self._cells(view, name, k) for k in periods] for name in study.measures},
             "objectiveCells": [self._cells(view, x.metric, study.periods.index(x.period)) for x in study.objectives],
             "verdicts": study.verdicts[view.place, study.listed].astype(int).tolist(),
             "close": [list(map(int, close_calls(study, view, rule))) for rule in study.listed],
@@ -167,11 +170,11 @@ class PageData:
             return [_short(values[i], 3) if i >= 0 else None for i in places]
 
         series = {}
-        for name in _FANS:
+        for name in (*_FANS[:-1], study.pressure):
             before, after = history[name].to_numpy(), fans[name].to_numpy()
             levels = study.levels(view, name)
             series[name] = {
-                "label": wording.series_label(name, view),
+                "label": wording.series_label(study, name, view),
                 "history": _short(before[:, past], 3),
                 "bands": by_rule(after[..., drawn]),
                 "examples": by_rule(fans[f"{name}_example"].to_numpy()[..., drawn]),
@@ -183,9 +186,9 @@ class PageData:
         phases = []
         for period in self.periods:
             ends = fans.sel(year=(year := study.years(view, period)[1]))
-            points = np.stack([ends.ssb_ssbmsy.to_numpy(), ends.f_fmsy.to_numpy()], axis=1)
-            phases.append({"year": year, "limits": kobe_limits(history, ends), "ends": by_rule(points)})
-        track = np.column_stack([history[name].to_numpy()[2, past] for name in ("ssb_ssbmsy", "f_fmsy")])
+            points = np.stack([ends.ssb_ssbmsy.to_numpy(), ends[study.pressure].to_numpy()], axis=1)
+            phases.append({"year": year, "limits": kobe_limits(history, ends, study.pressure), "ends": by_rule(points)})
+        track = np.column_stack([history[name].to_numpy()[2, past] for name in ("ssb_ssbmsy", study.pressure)])
         return {
             "pastYears": history.year.values[past].tolist(),
             "fans": series,

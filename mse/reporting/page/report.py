@@ -10,20 +10,23 @@ import numpy as np
 
 from harvest_rules.registry import RULES
 from mse.reporting import wording
+from mse.reporting.advice import advice_of
 from mse.reporting.answer import Answer, close_calls, yield_given_up
 from mse.reporting.glossary import glossary, key_terms
 from mse.reporting.page.data import PageData
 from mse.reporting.page.rendering import render
 from mse.reporting.palette import RULE_COLOURS
+from mse.reporting.prior_tests import prior_tables
 from mse.reporting.study import Study, View
-from mse.reporting.tables.fleets import page_tables
-from mse.scenario.metrics import METRICS
+from mse.reporting.tables.parts import fleet_tables, population_tables
+from mse.scenario.metrics import POPULATIONS
 from mse.scenario.settings import ModelEntry
 
 _MOST_CHARACTERS, _MOST_ENTRIES, _MOST_CAVEATS = 200_000, 40, 100
 
 
-def report_page(study: Study, found: list[Answer], notes: list[str]) -> str:
+def report_page(study: Study, found: list[Answer], notes: list[str], images: Mapping[str, str]) -> str:
+    """`images` are the plots that it shows as they are, by name."""
     data, attrs, tables = PageData(study), study.results.attrs, study.attr("source")["tables"]
     scenario, caveats = toml_text(tables), study.attr("warnings")
     return render(
@@ -33,13 +36,18 @@ def report_page(study: Study, found: list[Answer], notes: list[str]) -> str:
         study=study,
         wording=wording,
         answers=[(answer, _summary(study, answer.view)) for answer in found],
-        fleets=page_tables(study),
+        fleets=fleet_tables(study),
+        populations=population_tables(study),
+        population_headings=[x.long_name for x in POPULATIONS.values()],
+        priors=prior_tables(study),
+        images=images,
+        leading=_leading(study),
         caveats=caveats[:_MOST_CAVEATS],
         notes=[*notes, *data.notes()]
         + [f"The page shows {_MOST_CAVEATS} of {len(caveats):,} caveats."] * (len(caveats) > _MOST_CAVEATS),
         rules=_rules(study, tables),
         models=_models(study, tables),
-        glossary=glossary(study, METRICS),
+        glossary=glossary(study),
         key_terms=key_terms(study),
         scenario=scenario if len(scenario) < _MOST_CHARACTERS else "",
         hashes=list(study.attr("input_hashes").items())[:_MOST_ENTRIES],
@@ -48,10 +56,15 @@ def report_page(study: Study, found: list[Answer], notes: list[str]) -> str:
     )
 
 
+def _leading(study: Study) -> list[str]:
+    """The stock's own first metrics, unless an objective shows them."""
+    return [name for name in study.leading if all(x.metric != name for x in study.objectives)][:5]
+
+
 def _summary(study: Study, view: View) -> list[dict[str, Any]]:
     """The listed rules: the answer's first, then those that pass and those that fail, by yield."""
     yields, passes = study.scores("mean_yield")[view.place, study.listed, 0], study.passes[view.place, study.listed]
-    rows = []
+    rows, advice = [], advice_of(study, view)
     for i in np.lexsort((-yields, ~passes, study.listed != study.leader(view))):
         rule = study.listed[i]
         judged = zip(study.objectives, study.verdicts[view.place, rule], close_calls(study, view, rule), strict=True)
@@ -64,6 +77,8 @@ def _summary(study: Study, view: View) -> list[dict[str, Any]]:
                 "yield": wording.cell(study, view, rule, "mean_yield"),
                 "given_up": yield_given_up(study, view, rule),
                 "risk": wording.cell(study, view, rule, study.risk),
+                "advice": advice.get(rule),
+                "leading": [wording.cell(study, view, rule, metric) for metric in _leading(study)],
                 "objectives": [
                     (wording.cell(study, view, rule, x.metric, x.period), met, close) for x, met, close in judged
                 ],

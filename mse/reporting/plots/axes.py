@@ -15,7 +15,7 @@ def matrix_years(years: int) -> Indices:
     return np.unique([0, *range(step - 1, years, step), years - 1])
 
 
-def kobe_limits(history: xr.Dataset, ends: xr.Dataset) -> tuple[float, float]:
+def kobe_limits(history: xr.Dataset, ends: xr.Dataset, pressure: str) -> tuple[float, float]:
     """The right and top edges. F / Fmsy has no bound where Fmsy is 0, so far points are drawn on the edge."""
 
     def edge(name: str, most: float) -> float:
@@ -23,7 +23,7 @@ def kobe_limits(history: xr.Dataset, ends: xr.Dataset) -> tuple[float, float]:
         far = max(history[name].sel(quantile=0.5).to_numpy().max(), min(upper, 2.5 * median))
         return float(np.clip(1.12 * far, 2, most))
 
-    return edge("ssb_ssbmsy", _MOST_SSB), edge("f_fmsy", _MOST_F)
+    return edge("ssb_ssbmsy", _MOST_SSB), edge(pressure, _MOST_F)
 
 
 def shape_top(rates: Array) -> float:
@@ -35,4 +35,4 @@ def fan_top(series: str, past: Array, future: Array, level: float) -> float:
     """From quantiles [..., quantile, year]. A long upper tail is cut, so that it does not flatten the medians."""
     median, upper, far = (max(past[..., i, :].max(), future[..., i, :].max()) for i in (2, 3, 4))
     top = 1.05 * max(float(min(far, 2 * upper, 4 * median) or far), level) or 1.0
-    return float(np.clip(top, 1.2, _MOST_F)) if series == "f_fmsy" else top
+    return float(np.clip(top, 1.2, _MOST_F)) if series in ("f_fmsy", "u_umsy") else top

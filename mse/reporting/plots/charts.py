@@ -1,6 +1,5 @@
-"""The charts, each drawn on a given Axes. Users' names are never read as mathematics or as hidden labels."""
+"""The charts, each drawn on a given Axes."""
 
-import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Rectangle
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import PercentFormatter
 
 from mse.reporting import wording
 from mse.reporting.palette import (
@@ -18,7 +17,6 @@ from mse.reporting.palette import (
     GREY,
     INK,
     MARKERS,
-    RULE_COLOURS,
     SHADES,
     VERMILION,
     ZONE_NAMES,
@@ -27,80 +25,37 @@ from mse.reporting.palette import (
 )
 from mse.reporting.plots.axes import fan_top, kobe_limits, matrix_years, shape_top
 from mse.reporting.plots.grids import Grid
+from mse.reporting.plots.labels import Entry, axis_label, fold, in_percent, label, legend, style_of, whole_years
 from mse.reporting.study import Study, View, scattered, spread
 from mse.reporting.tables.frames import kobe_matrices
 
 _HATCHES = dict(zip(ZONES, ("", "", "//", "xx"), strict=True))
 _MOST_POINTS, _MOST_CELLS, _MOST_TICKS = 1000, 50, 8
-Entry = tuple[Any, str]
-"""A mark and its words, for a legend."""
-
-
-def _fold(text: str, width: int = 40) -> str:
-    return "\n".join(textwrap.wrap(text, width, max_lines=3, placeholder="…", break_on_hyphens=False))
-
-
-def _label(ax: Axes, title: str, view: View, x: str, y: str) -> None:
-    lines = [title, view.title] + [f"Caveats: {view.caveats}"] * bool(view.caveats)
-    # A fixed height spares Matplotlib a search for one, which is slow.
-    ax.set_title("\n".join(_fold(line, 76) for line in lines), loc="left", fontsize=10, y=1, parse_math=False)
-    ax.set_xlabel(x, parse_math=False)
-    ax.set_ylabel(y, parse_math=False)
-    ax.spines[["top", "right"]].set_visible(False)
-
-
-def _legend(ax: Axes, entries: Sequence[Entry]) -> None:
-    handles = [handle for handle, _ in entries]
-    legend = ax.legend(
-        handles, ["x"] * len(handles), loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=8
-    )
-    for text, (_, label) in zip(legend.get_texts(), entries, strict=True):
-        text.set(text=_fold(label), parse_math=False)
-
-
-def _style(study: Study, rule: int) -> dict[str, Any]:
-    """A rule has the same colour and marker in every chart."""
-    i = study.row(rule) if rule in study.listed else rule
-    return {"color": RULE_COLOURS[i % len(RULE_COLOURS)], "marker": MARKERS[i % len(MARKERS)]}
-
-
-def _axis(metric: str, view: View) -> str:
-    return f"{wording.heading(metric)} ({wording.unit(metric, view)})"
-
-
-def _percent(axis: Any, metric: str) -> None:
-    if wording.is_probability(metric):
-        axis.set_major_formatter(lambda x, _: f"{round(100 * x, 8):g}%")
-
-
-def _whole_years(ax: Axes) -> None:
-    ax.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
-    ax.xaxis.set_major_formatter("{x:.0f}")
 
 
 def kobe_phase(ax: Axes, study: Study, view: View, rules: Sequence[int], year: int) -> None:
     history, fans = study.course("history", view), study.course("fans", view)
     ends = fans.sel(year=year, rule=[study.rules[i] for i in rules])
-    right, top = kobe_limits(history, ends)
+    right, top = kobe_limits(history, ends, study.pressure)
     corners = {"p_green": (1, 0), "p_yellow": (0, 0), "p_orange": (1, 1), "p_red": (0, 1)}
     for zone, (x, y) in corners.items():
         ax.add_patch(Rectangle((x, y), right if x else 1, top if y else 1, color=ZONES[zone], alpha=0.25, lw=0))
-    xs, ys = np.minimum(history.ssb_ssbmsy.values[2], right), np.minimum(history.f_fmsy.values[2], top)
+    xs, ys = np.minimum(history.ssb_ssbmsy.values[2], right), np.minimum(history[study.pressure].values[2], top)
     (past,) = ax.plot(xs, ys, ".-", color=GREY, lw=1, clip_on=False)
     for i in {0, len(xs) - 1}:
         ax.annotate(
             str(history.year.values[i]), (xs[i], ys[i]), (3, 4), textcoords="offset points", size=8, weight="bold"
         )
     entries = [(past, "Fitted history (median)")]
-    for rule, x, y in zip(rules, ends.ssb_ssbmsy.values, ends.f_fmsy.values, strict=True):
-        x, y, style = np.minimum(x, right), np.minimum(y, top), _style(study, rule)
+    for rule, x, y in zip(rules, ends.ssb_ssbmsy.values, ends[study.pressure].values, strict=True):
+        x, y, style = np.minimum(x, right), np.minimum(y, top), style_of(study, rule)
         ax.plot([x[1], x[3], np.nan, x[2], x[2]], [y[2], y[2], np.nan, y[1], y[3]], color=style["color"], lw=1)
         (point,) = ax.plot(x[2], y[2], ls="", ms=8, mec="white", mew=0.5, zorder=4, clip_on=False, **style)
         entries.append((point, study.name(rule)))
     ax.set(xlim=(0, right), ylim=(0, top))
     title = f"Where each rule leaves the stock in {year} (median and middle half of futures)"
-    _label(ax, title, view, "Spawning stock, SSB / SSBmsy (ratio)", "Fishing pressure, F / Fmsy (ratio)")
-    _legend(ax, entries + [(Patch(color=ZONES[zone], alpha=0.3, lw=0), text) for zone, text in ZONE_PLACES.items()])
+    label(ax, title, view, *wording.kobe_labels(study))
+    legend(ax, entries + [(Patch(color=ZONES[zone], alpha=0.3, lw=0), text) for zone, text in ZONE_PLACES.items()])
 
 
 def kobe_shares(ax: Axes, study: Study, view: View, rule: int) -> None:
@@ -113,10 +68,10 @@ def kobe_shares(ax: Axes, study: Study, view: View, rule: int) -> None:
         entries.append((ax.stairs(above, edges, baseline=below, fill=True, **style), ZONE_NAMES[zone]))
         below = above
     ax.set(xlim=(edges[0], edges[-1]), ylim=(0, 1))
-    _percent(ax.yaxis, "p_green")
-    _whole_years(ax)
-    _label(ax, f"Kobe zones through time under {study.name(rule)}", view, "Year", "Share of futures (%)")
-    _legend(ax, entries[::-1])
+    in_percent(ax.yaxis, "p_green")
+    whole_years(ax)
+    label(ax, f"Kobe zones through time under {study.name(rule)}", view, "Year", "Share of futures (%)")
+    legend(ax, entries[::-1])
 
 
 def kobe_matrix(ax: Axes, study: Study, view: View, rules: Sequence[int], probability: str) -> None:
@@ -132,9 +87,9 @@ def kobe_matrix(ax: Axes, study: Study, view: View, rules: Sequence[int], probab
             k + 0.5, i + 0.5, f"{value:.0f}", ha="center", va="center", size=9, color="white" if value >= 80 else INK
         )
     ax.set_xticks(np.arange(percent.shape[1]) + 0.5, map(str, yearly.year.values), size=8, rotation=0)
-    ax.set_yticks(np.arange(len(rules)) + 0.5, [_fold(study.name(i)) for i in rules], size=8, parse_math=False)
-    _label(ax, f"{wording.MATRICES[probability]}, in %", view, "Year", "")
-    _legend(ax, [(Patch(color=colour), f"{least}% or more") for least, colour in reversed(SHADES.items())])
+    ax.set_yticks(np.arange(len(rules)) + 0.5, [fold(study.name(i)) for i in rules], size=8, parse_math=False)
+    label(ax, f"{wording.matrices(study)[probability]}, in %", view, "Year", "")
+    legend(ax, [(Patch(color=colour), f"{least}% or more") for least, colour in reversed(SHADES.items())])
 
 
 def fan(ax: Axes, study: Study, view: View, rule: int, series: str) -> None:
@@ -155,9 +110,15 @@ def fan(ax: Axes, study: Study, view: View, rule: int, series: str) -> None:
         entries.append((ax.axhline(level, color=VERMILION, ls=dashes, lw=1.2), name))
     ax.ticklabel_format(axis="y", scilimits=(-6, 9))
     ax.set(xlim=(history.year[0], years[-1]), ylim=(0, fan_top(series, past, future, min(levels.values()))))
-    _whole_years(ax)
-    _label(ax, f"{wording.SERIES[series]} under {study.name(rule)}", view, "Year", wording.series_label(series, view))
-    _legend(ax, entries)
+    whole_years(ax)
+    label(
+        ax,
+        f"{wording.series_name(study, series)} under {study.name(rule)}",
+        view,
+        "Year",
+        wording.series_label(study, series, view),
+    )
+    legend(ax, entries)
 
 
 def trade_off(ax: Axes, study: Study, view: View, rules: Sequence[int], gain: str, risk: str, period: str) -> None:
@@ -178,24 +139,24 @@ def trade_off(ax: Axes, study: Study, view: View, rules: Sequence[int], gain: st
             )
     for rule in rules:
         face: dict[str, Any] = {} if study.passes[view.place, rule] else {"mfc": "white"}
-        (point,) = ax.plot(x[rule], y[rule], ls="", ms=8, zorder=3, **_style(study, rule), **face)
+        (point,) = ax.plot(x[rule], y[rule], ls="", ms=8, zorder=3, **style_of(study, rule), **face)
         entries.append((point, study.name(rule)))
     if study.objectives:
         entries.append((Line2D([], [], ls=""), "Filled: meets the objectives"))
-    _percent(ax.xaxis, risk)
-    _percent(ax.yaxis, gain)
+    in_percent(ax.xaxis, risk)
+    in_percent(ax.yaxis, gain)
     years, risk_years = (wording.span(study, view, study.periods[study.period_of(x, k)]) for x in (gain, risk))
     own_years = f", {years}," * (years != risk_years)
-    title = f"{wording.heading(gain)}{own_years} against {wording.phrase(risk)}, {risk_years}"
-    _label(ax, title, view, _axis(risk, view), _axis(gain, view))
-    _legend(ax, entries)
+    title = f"{wording.heading(study, gain)}{own_years} against {wording.phrase(study, risk)}, {risk_years}"
+    label(ax, title, view, axis_label(study, risk, view), axis_label(study, gain, view))
+    legend(ax, entries)
 
 
 def _short(setting: str) -> str:
     try:
         return f"{float(setting):.4g}"
     except ValueError:
-        return _fold(setting, 12)
+        return fold(setting, 12)
 
 
 def heat_map(ax: Axes, study: Study, view: View, grid: Grid, metric: str, period: str) -> None:
@@ -203,7 +164,7 @@ def heat_map(ax: Axes, study: Study, view: View, grid: Grid, metric: str, period
     values = study.scores(metric)[view.place, grid.rules, study.periods.index(period)]
     bar = {"format": PercentFormatter(1)} if wording.is_probability(metric) else {}
     sns.heatmap(values, cmap="cividis", xticklabels=False, yticklabels=False, rasterized=True, cbar_kws=bar, ax=ax)
-    ax.collections[-1].colorbar.set_label(_axis(metric, view), parse_math=False)  # type: ignore[union-attr]
+    ax.collections[-1].colorbar.set_label(axis_label(study, metric, view), parse_math=False)  # type: ignore[union-attr]
     ax.invert_yaxis()
     for place, labels in ((ax.set_xticks, grid.columns), (ax.set_yticks, grid.rows)):
         ticks = spread(np.arange(len(labels)), _MOST_TICKS)
@@ -214,21 +175,21 @@ def heat_map(ax: Axes, study: Study, view: View, grid: Grid, metric: str, period
         size = min(5, 120 / max(values.shape))
         ax.plot(columns + 0.5, rows + 0.5, "o", ms=size, color="white", mec=INK, mew=0.3)
         title += "; dots meet the objectives"
-    _label(ax, title, view, grid.x, grid.y)
+    label(ax, title, view, grid.x, grid.y)
 
 
 def rule_shapes(ax: Axes, study: Study, view: View, rules: Sequence[int]) -> None:
     shapes, entries = study.course("shapes", view), []
     for i, rule in enumerate(rules):
         rate = shapes.rate.sel(rule=study.rules[rule])
-        (line,) = ax.plot(shapes.stock_size, rate, markevery=(i, 12), ms=5, lw=1.3, **_style(study, rule))
+        (line,) = ax.plot(shapes.stock_size, rate, markevery=(i, 12), ms=5, lw=1.3, **style_of(study, rule))
         entries.append((line, study.name(rule)))
     ax.set_xlim(left=0)
     ax.set_ylim(0, shape_top(shapes.rate.sel(rule=[study.rules[i] for i in rules]).to_numpy()))
-    _percent(ax.yaxis, "p_green")
+    in_percent(ax.yaxis, "p_green")
     title = "What each rule advises, before limits on change"
-    _label(ax, title, view, f"Estimated stock size ({view.units})", "Share of the fishable stock taken (%)")
-    _legend(ax, entries)
+    label(ax, title, view, f"Estimated stock size ({view.units})", "Share of the fishable stock taken (%)")
+    legend(ax, entries)
 
 
 def robustness(ax: Axes, study: Study, view: View, rules: Sequence[int], metric: str, period: str) -> None:
@@ -246,8 +207,10 @@ def robustness(ax: Axes, study: Study, view: View, rules: Sequence[int], metric:
             entries.append(
                 (ax.axvline(objective.bound, color=GREY, ls="--"), f"Objective: {wording.bound(objective, view)}")
             )
-    ax.set_yticks(places, [_fold(study.name(i)) for i in rules], size=8, parse_math=False)
+    ax.set_yticks(places, [fold(study.name(i)) for i in rules], size=8, parse_math=False)
     ax.set_ylim(len(rules) - 0.5, -0.5)
-    _percent(ax.xaxis, metric)
-    _label(ax, f"Each rule in each model, {wording.span(study, view, period)}", view, _axis(metric, view), "")
-    _legend(ax, entries)
+    in_percent(ax.xaxis, metric)
+    label(
+        ax, f"Each rule in each model, {wording.span(study, view, period)}", view, axis_label(study, metric, view), ""
+    )
+    legend(ax, entries)

@@ -2,6 +2,7 @@
 
 import shutil
 import warnings
+from base64 import b64encode
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -15,7 +16,7 @@ from matplotlib.backend_bases import RendererBase
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from mse.reporting.plots import charts
+from mse.reporting.plots import charts, further_charts
 from mse.reporting.plots.grids import grids
 from mse.reporting.study import Study, View
 
@@ -54,6 +55,12 @@ def write_plots(study: Study, folder: Path) -> None:
     shutil.copyfile(folder / "plots/kobe_phase.png", folder / "kobe.png")
 
 
+def page_images(folder: Path) -> dict[str, str]:
+    """The plots that the page shows too, as data URLs."""
+    found = (folder / f"plots/{name}.svg" for name in ("populations", "assessment_errors"))
+    return {x.stem: f"data:image/svg+xml;base64,{b64encode(x.read_bytes()).decode()}" for x in found if x.exists()}
+
+
 def _fit_margins(figure: Figure, ax: Axes, renderer: RendererBase) -> None:
     """In inches. A layout engine would draw everything once more for each file."""
     legend = ax.get_legend()
@@ -64,6 +71,10 @@ def _fit_margins(figure: Figure, ax: Axes, renderer: RendererBase) -> None:
     figure.set_size_inches(width, height)
     left = names + (0.5 if ax.get_ylabel() else 0.25)
     figure.subplots_adjust(left / width, 0.6 / height, 1 - (key[0] + 0.2) / width, 1 - top / height)
+
+
+def _first_with(study: Study, node: str) -> View | None:
+    return next((view for view in study.leads if study.stored(node, study.heaviest(view)) is not None), None)
 
 
 def _charts(study: Study) -> dict[str, Chart]:
@@ -83,13 +94,18 @@ def _charts(study: Study) -> dict[str, Chart]:
     wanted["kobe_shares"] = partial(charts.kobe_shares, **own, rule=rule)
     wanted["kobe_matrix"] = partial(charts.kobe_matrix, **own, rules=rules, probability="p_green")
     for series in ("ssb", "yield", "f_fmsy"):
-        wanted[f"fan_{series}"] = partial(charts.fan, **own, rule=rule, series=series)
+        wanted[f"fan_{series}"] = partial(charts.fan, **own, rule=rule, series=series.replace("f_fmsy", study.pressure))
     if study.stored("shapes", view) is not None:
         wanted["rule_shapes"] = partial(charts.rule_shapes, **own, rules=rules)
     if sum(other.pool == view.pool for other in study.views) > 1:
         wanted["robustness"] = partial(
             charts.robustness, **own, rules=rules, metric=study.risk, period=study.risk_period
         )
+    if (mixed := _first_with(study, "trade_off")) is not None:
+        wanted["populations"] = partial(further_charts.populations, study=study, view=mixed, rules=rules)
+    if (assessed := _first_with(study, "errors")) is not None:
+        chosen = study.leader(assessed, study.short)
+        wanted["assessment_errors"] = partial(further_charts.assessment_errors, study=study, view=assessed, rule=chosen)
     for grid in grids(study)[:1]:
         for metric in ("mean_yield", study.risk):
             wanted[f"heat_map_{metric}"] = partial(charts.heat_map, **own, grid=grid, metric=metric, period="all")

@@ -13,13 +13,14 @@ from openpyxl.styles import Alignment, Font, PatternFill
 from openpyxl.utils import get_column_letter
 
 from mse.reporting import wording
+from mse.reporting.advice import advice_of
 from mse.reporting.answer import Answer
 from mse.reporting.glossary import glossary
 from mse.reporting.palette import SHADES
 from mse.reporting.study import Study, spread
-from mse.reporting.tables.fleets import by_fleet
 from mse.reporting.tables.frames import kobe_matrices
-from mse.scenario.metrics import FLEETS, METRICS
+from mse.reporting.tables.parts import by_part
+from mse.scenario.metrics import PARTS
 
 MOST_ROWS = 600
 _MOST_YEARS = 60
@@ -32,8 +33,8 @@ class Number(NamedTuple):
 
 
 def workbook_notes(study: Study) -> list[str]:
-    fleets = study.results["fleets"].sizes["fleet"] if "fleets" in study.results else 1
-    if len(study.listed) * max(len(study.views) * len(study.periods) * fleets, 3 * len(study.leads)) <= MOST_ROWS:
+    parts = max(study.results[f"{dim}s"].sizes[dim] if f"{dim}s" in study.results else 1 for dim in PARTS)
+    if len(study.listed) * max(len(study.views) * len(study.periods) * parts, 3 * len(study.leads)) <= MOST_ROWS:
         return []
     return [f"Each sheet of tables.xlsx stops at {MOST_ROWS} rows; the CSV files hold more."]
 
@@ -50,11 +51,13 @@ def write_workbook(study: Study, found: list[Answer], notes: list[str], path: Pa
     _decisions(book, study)
     _risks(book, study)
     _matrices(book, study)
-    _fleets(book, study)
+    _advice(book, study)
+    for dim in PARTS:
+        _parts(book, study, dim)
     caveats = [["Caveat", text] for text in study.attr("warnings")] or [["Caveat", "The run raised none."]]
     caveats += [["Left out", text] for text in notes] + [["Data", text] for text in study.attr("credits")]
     _sheet(book, "Caveats", ["Kind", "What to know"], caveats, [12, 130], wrap=True)
-    _sheet(book, "Glossary", ["Term", "Meaning"], glossary(study, METRICS).items(), [36, 120], wrap=True)
+    _sheet(book, "Glossary", ["Term", "Meaning"], glossary(study).items(), [36, 120], wrap=True)
     book.save(path)
 
 
@@ -101,10 +104,10 @@ def _measured(study: Study, metric: str, place: tuple[int, int, int]) -> Number:
 
 
 def _decisions(book: Any, study: Study) -> None:
-    header = ["Models", "Rule", "Meets objectives", "Mean yield", "Units", wording.heading(study.risk)]
+    header = ["Models", "Rule", "Meets objectives", "Mean yield", "Units", wording.heading(study, study.risk)]
     header[-1] += f" ({study.risk_period}), for the frontier" * (study.risk_period != "all")
     for objective in study.objectives:
-        header += [wording.heading(objective.metric) + f" ({objective.period})", str(objective)]
+        header += [wording.heading(study, objective.metric) + f" ({objective.period})", str(objective)]
     rows = []
     for view in study.views:
         frontier = study.frontier(view)
@@ -128,7 +131,11 @@ def _decisions(book: Any, study: Study) -> None:
 
 def _risks(book: Any, study: Study) -> None:
     header = ["Models", "Rule", "Period", "Years", "Units", "Caveats"]
-    header += [text for metric in METRICS for text in (f"{wording.heading(metric)} ({metric})", "± standard error")]
+    header += [
+        text
+        for metric in study.measures
+        for text in (f"{wording.heading(study, metric)} ({metric})", "± standard error")
+    ]
 
     def rows() -> Iterable[list[Any]]:
         for k, period in enumerate(study.periods):
@@ -136,7 +143,7 @@ def _risks(book: Any, study: Study) -> None:
                 for i, rule in enumerate(study.listed):
                     row: list[Any] = [view.title, study.rules[rule], period, wording.span(study, view, period)]
                     row += [view.units, view.caveats]
-                    for metric in METRICS:
+                    for metric in study.measures:
                         error = study.detail[f"{metric}_se"][view.place, i, k]
                         form = "0.0%" if wording.is_probability(metric) else _number(metric, error, error).format
                         row += [_measured(study, metric, (view.place, i, k)), Number(error, form)]
@@ -151,7 +158,12 @@ def _matrices(book: Any, study: Study) -> None:
     starts = list(dict.fromkeys(view.first_year for view in study.leads))
     for start in starts:
         rows = (
-            [view.title, study.rules[rule], wording.MATRICES[name], *(Number(x, "0%") for x in matrix[i, columns])]
+            [
+                view.title,
+                study.rules[rule],
+                wording.matrices(study)[name],
+                *(Number(x, "0%") for x in matrix[i, columns]),
+            ]
             for view in study.leads
             if view.first_year == start
             for name, matrix in kobe_matrices(study.yearly[view.place]).items()
@@ -168,19 +180,31 @@ def _matrices(book: Any, study: Study) -> None:
             sheet.conditional_formatting.add(cells, rule)
 
 
-def _fleets(book: Any, study: Study) -> None:
-    found = list(by_fleet(study, study.leads_first))
+def _advice(book: Any, study: Study) -> None:
+    rows = [
+        [view.title, study.rules[rule], study.name(rule), *advice, view.units]
+        for view in study.leads
+        for rule, advice in advice_of(study, view).items()
+    ]
+    header = ["Models", "Rule", "Name in the report", "In words", "Year", "Advice", "90% range", "Units"]
+    if rows:
+        _sheet(book, "Rules", header, rows, [36, 28, 28, 70, 8, 12, 20], wrap=True)
+
+
+def _parts(book: Any, study: Study, dim: str) -> None:
+    found = list(by_part(study, dim, study.leads_first))
 
     def rows() -> Iterable[list[Any]]:
         for period in study.periods:
             for view, own in found:
-                for place, row in own.sel(period=period).to_dataframe(["rule", "fleet"]).to_dict("index").items():
-                    amounts = [_number("mean_yield", row[name], row[f"{name}_se"]) for name in FLEETS]
-                    errors = [Number(row[f"{name}_se"], x.format) for name, x in zip(FLEETS, amounts, strict=True)]
-                    yield [view.title, *place, period, view.units, *chain(*zip(amounts, errors, strict=True))]
+                for place, row in own.sel(period=period).to_dataframe(["rule", dim]).to_dict("index").items():
+                    cells = []
+                    for name in PARTS[dim]:
+                        like, error = "risk1" if name.startswith("p_") else "mean_yield", row[f"{name}_se"]
+                        cells += [value := _number(like, row[name], error), Number(error, value.format)]
+                    yield [view.title, *place, period, view.units, *cells]
 
     if found:
-        amounts = (text for variable in FLEETS.values() for text in (variable.long_name, "± standard error"))
-        _sheet(
-            book, "Fleets", ["Models", "Rule", "Fleet", "Period", "Units", *amounts], rows(), [40, 32, 20, 10, 10, 15]
-        )
+        amounts = (text for variable in PARTS[dim].values() for text in (variable.long_name, "± standard error"))
+        header = ["Models", "Rule", dim.title(), "Period", "Units", *amounts]
+        _sheet(book, f"{dim.title()}s", header, rows(), [40, 32, 20, 10, 10, 15])

@@ -20,7 +20,7 @@ function show(target, ...children) {
   filled(target, {}, children);
 }
 
-// A long label may break before its settings.
+// A scenario's label may break before its settings.
 const breakable = (label) => html("span", {}, label.split(/(?=\()/).map((part, i) => [i > 0 && html("wbr"), part]));
 
 function ruleName(rule) {

@@ -77,8 +77,8 @@ function kobePhase({ view, period, rules }) {
   const { year, limits: [right, top], ends } = view.phases[period], drawn = rules.filter((rule) => ends[rule]);
   const chart = new Chart({
     title: `Kobe plot for ${year}`, ...large(),
-    x: { label: "Spawning stock, SSB / SSBmsy (ratio)", range: [0, right] },
-    y: { label: "Fishing pressure, F / Fmsy (ratio)", range: [0, top] },
+    x: { label: data.kobeLabels[0], range: [0, right] },
+    y: { label: data.kobeLabels[1], range: [0, top] },
   });
   const corners = { p_green: [1, 0], p_yellow: [0, 0], p_orange: [1, 1], p_red: [0, 1] };
   for (const [zone, [x, y]] of Object.entries(corners)) {

@@ -1,0 +1,152 @@
+"""The metrics that only some runs have, for each draw of a block, in the order of `metrics.GROUPS`."""
+
+from typing import Any, NamedTuple
+
+from mse.loop.buffers import (
+    FAILED,
+    LOST,
+    MOST_RATE,
+    OWN_SGEN,
+    OWN_UPPER,
+    POPULATION_ROWS,
+    SGEN,
+    SSB,
+    STATUS_ROWS,
+    UPPER,
+    YIELD,
+    F,
+    Inputs,
+)
+from mse.scenario.metrics import DRAW_METRICS
+from mse_base.jit import inline
+from mse_base.lanes import Lanes, Rows, maximum, minimum, new_tally, spread, tallied, tally, where
+from mse_base.vector_math import TINY, decay
+
+_MEAN_SSB, _MEAN_YIELD = (list(DRAW_METRICS).index(name) for name in ("mean_ssb", "mean_yield"))
+_USUAL = len(DRAW_METRICS)
+
+
+class Period(NamedTuple):
+    """The years from `start` up to `stop`, in a record whose series are `years` long."""
+
+    record: Rows
+    status: Rows
+    stride: int
+    years: int
+    start: int
+    stop: int
+
+
+@inline
+def further_metrics(inputs: Inputs, period: Period, usual: Rows, parts: Rows) -> None:
+    """They follow the usual ones. `parts` takes those by fleet or population."""
+    setup, out = inputs.setup[0], usual + _USUAL
+    for i in range(setup.tallies):
+        parts[i] = _mean(period, -1 - i, period.start)
+    if setup.brood_span:
+        out[0], out[1] = 1.0 - _share_below(period, SSB, SGEN), 1.0 - _share_below(period, SSB, UPPER)
+        out[2] = _harvest_rate(period, usual, inputs.last_runs)
+        out = out + 3
+    if setup.most_goal >= 0:
+        _goal(period, setup.least_goal, setup.most_goal, out)
+        out = out + 3
+    if setup.subsistence:
+        _subsistence(period, setup.subsistence, setup.subsistence_met, inputs.last_runs, out)
+        out = out + 3
+    if setup.refits:
+        out[0] = _failures(period)
+        out = out + 1
+    if setup.populations:
+        _populations(period, setup.populations, setup.brood_span, parts + setup.tallies, out)
+
+
+@inline
+def _in(period: Period, series: int, year: int) -> Lanes:
+    return period.record[series * period.years + year]
+
+
+@inline
+def _mean(period: Period, series: int, start: int) -> Lanes:
+    summed = spread(0.0)
+    for year in range(start, period.stop):
+        summed += _in(period, series, year)
+    return summed / (period.stop - start)
+
+
+@inline
+def _share_below(period: Period, series: int, threshold: int) -> Lanes:
+    below = new_tally()
+    for year in range(period.start, period.stop):
+        below = tally(below, _in(period, series, year) < period.status[year * period.stride + threshold])
+    return tallied(below) / (period.stop - period.start)
+
+
+@inline
+def _last_run(last_runs: Any, year: int) -> int:
+    return last_runs[year] if len(last_runs) else year
+
+
+@inline
+def _harvest_rate(period: Period, usual: Rows, last_runs: Any) -> Lanes:
+    catch = usual[_MEAN_YIELD]
+    if len(last_runs):  # mean spawners are those of the years with a run, so the catch must be too
+        catch = spread(0.0)
+        for year in range(period.start, period.stop):
+            catch += _in(period, YIELD, last_runs[year]) / (period.stop - period.start)
+    return catch / (catch + usual[_MEAN_SSB] + TINY)
+
+
+@inline
+def _goal(period: Period, least: float, most: float, out: Rows) -> None:
+    below, above, n = new_tally(), new_tally(), period.stop - period.start
+    for year in range(period.start, period.stop):
+        below, above = tally(below, _in(period, SSB, year) < least), tally(above, _in(period, SSB, year) > most)
+    out[0], out[1], out[2] = tallied(below) / n, (n - tallied(below) - tallied(above)) / n, tallied(above) / n
+
+
+@inline
+def _subsistence(period: Period, need: float, enough: float, last_runs: Any, out: Rows) -> None:
+    met, first, rest, n = new_tally(), spread(0.0), spread(0.0), period.stop - period.start
+    for year in range(period.start, period.stop):
+        catch = _in(period, YIELD, year)
+        first, rest = first + minimum(catch, need), rest + maximum(catch - need, 0.0)
+        met = tally(met, _in(period, YIELD, _last_run(last_runs, year)) >= enough)
+    out[0], out[1], out[2] = tallied(met) / n, first / n, rest / n
+
+
+@inline
+def _failures(period: Period) -> Lanes:
+    """FAILED is -1 in a year with no refit."""
+    tried, failed = new_tally(), new_tally()
+    for year in range(period.start, period.stop):
+        tried, failed = tally(tried, _in(period, FAILED, year) >= 0.0), tally(failed, _in(period, FAILED, year) > 0.0)
+    return tallied(failed) / maximum(tallied(tried), 1.0)
+
+
+@inline
+def _populations(period: Period, populations: int, generation: int, each: Rows, shares: Rows) -> None:
+    """The same four risks for each population, and as shares of them all."""
+    rate, last = spread(0.0), period.status + (period.stop - 1) * period.stride
+    for year in range(period.start, period.stop):
+        rate += decay(_in(period, F, year))[1]
+    for risk in range(4):
+        shares[risk] = 0.0
+    for i in range(populations):
+        spawners, own = -1 - populations - i, STATUS_ROWS + i * POPULATION_ROWS
+        most = spread(0.0)
+        if period.stride:
+            for year in range(period.start, period.stop):
+                most += period.status[year * period.stride + own + MOST_RATE]
+        else:
+            most = last[own + MOST_RATE] * (period.stop - period.start)
+        risks = (
+            where(rate > most, 1.0, 0.0),
+            _share_below(period, spawners, own + OWN_SGEN),
+            _share_below(period, spawners, own + OWN_UPPER),
+            where(_mean(period, spawners, max(period.stop - generation, 0)) < last[own + LOST], 1.0, 0.0),
+        )
+        for risk in range(4):
+            each[risk * populations + i] = risks[risk]
+            shares[risk] += risks[risk]
+    for risk in range(4):
+        shares[risk] /= populations
