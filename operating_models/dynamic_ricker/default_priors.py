@@ -9,6 +9,7 @@ import xarray as xr
 from operating_models.dynamic_ricker.options import Options
 from operating_models.family import Data
 from operating_models.fitting.priors import Prior, check_prior
+from operating_models.tables.broods.scales import b_scale
 
 
 def priors(data: Data, options: Options) -> dict[str, Prior]:
@@ -28,11 +29,6 @@ def priors(data: Data, options: Options) -> dict[str, Prior]:
 def _on_variance(sigma: float) -> Prior:
     """The same as a half-normal on the standard deviation."""
     return Prior(distribution="gamma", alpha=0.5, beta=0.5 / sigma**2)
-
-
-def b_scale(spawners: xr.DataArray) -> float:
-    """b x typical spawners is at most about ln alpha. Rounded, so that a prior does not disclose an observation."""
-    return float(f"{5 / float(spawners.where(spawners > 0).median()):.1e}")
 
 
 def review_priors(data: Data, options: Options, chosen: Mapping[str, Prior], file: Path) -> list[str]:

@@ -8,7 +8,8 @@ from pydantic import Field
 from mse_base.blocks import Array, Indices
 from mse_base.errors import InputError
 from mse_base.streams import Streams, autoregress
-from operating_models.dynamics.broods.model import SalmonModel, SalmonOptions, ln_ratio
+from operating_models.dynamics.broods.base import SalmonOptions, ln_ratio
+from operating_models.dynamics.broods.model import SalmonModel
 from operating_models.dynamics.stress import Timeline
 from operating_models.posterior import Posterior
 

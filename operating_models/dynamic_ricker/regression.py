@@ -8,6 +8,7 @@ import xarray as xr
 from operating_models.dynamic_ricker.kalman import Floats
 from operating_models.dynamic_ricker.options import Options
 from operating_models.family import Data
+from operating_models.tables.broods.reading import without_gaps
 
 
 @dataclass(frozen=True)
@@ -44,13 +45,8 @@ def regression(data: Data, options: Options) -> Regression:
 
 
 def filled(data: Data) -> xr.Dataset:
-    """Spawners and covariate without gaps: spawners interpolated on the log scale, the covariate at its mean.
-
-    Where all fish return at one age, each line of years is a run of its own, and one without spawners has none.
-    """
+    """Spawners and covariate without gaps. The covariate takes its mean."""
     inputs = data.observed.drop_dims("brood_year")
     cycle = np.gcd.reduce(data.constant.age.to_numpy()) if "age" in data.constant.coords else 1
-    lines = np.log(inputs.spawners).to_series().groupby(inputs.year.to_numpy() % cycle)
-    between = np.exp(lines.transform(lambda line: line.interpolate(limit_direction="both"))).fillna(0)
-    inputs["spawners"] = inputs.spawners.fillna(between.to_numpy())
+    inputs["spawners"] = "year", without_gaps(inputs.spawners.to_series(), cycle).to_numpy()
     return inputs.fillna(inputs.mean())

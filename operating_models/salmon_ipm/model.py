@@ -9,7 +9,8 @@ from mse_base.blocks import Array, Indices
 from mse_base.errors import InputError, suggest
 from mse_base.limits import LIMITS
 from mse_base.streams import Streams
-from operating_models.dynamics.broods.model import SalmonModel, SalmonOptions
+from operating_models.dynamics.broods.base import SalmonOptions
+from operating_models.dynamics.broods.model import SalmonModel
 from operating_models.dynamics.stress import Timeline
 from operating_models.posterior import Posterior
 from operating_models.tables import TableSource, read_table

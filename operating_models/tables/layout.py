@@ -26,10 +26,22 @@ def read_table(source: TableSource, years: YearKind | None = None) -> Table:
     grid = read_grid(source)
     at = _header_position(grid, source)
     header = grid.rows[at].cells
-    body = [row for row in grid.rows[at + 1 :] if not _is_note(row, header, source)]
+    body = [row for row in grid.rows[at + 1 :] if not is_note(row, header, source)]
     body = without_footers(body, header, source, grid.unit)
     if not body:
         raise InputError(f"{source.file}: there are no rows of data under the header. Check the file.")
+    headers, rows = under_header(header, body, grid, source)
+    table = Table(source, headers, rows, grid.unit, decimal_marks(rows, grid, source), years)
+    if source.year_offset is None and set(headers) >= _BERTA_HEADERS:
+        counted = table.numbers(headers.index("year"))
+        if counted.min() >= 1 and counted.max() < 100:
+            log.warning("%s: read as the published BERTA table, in which year 1 is 2000", source.file)
+            table = replace(table, source=source.model_copy(update={"year_offset": _BERTA_YEAR_ZERO}))
+    return filtered(table)
+
+
+def under_header(header: list[Cell], body: list[Row], grid: Grid, source: TableSource) -> tuple[list[str], list[Row]]:
+    """The headers as text, and the rows with one cell for each."""
     headers = [cell if isinstance(cell, str) else f"{cell:g}" for cell in header]
     if _has_row_names(headers, body, grid):
         headers.insert(0, "")
@@ -41,17 +53,14 @@ def read_table(source: TableSource, years: YearKind | None = None) -> Table:
     if headers[0] in ("X", "...1", "Unnamed: 0", "index") and _counts_rows(rows):
         headers[0] = ""
     _check_mapping(source, headers)
+    return headers, rows
 
+
+def decimal_marks(rows: list[Row], grid: Grid, source: TableSource) -> frozenset[str]:
     marks = {source.decimal} if source.decimal else proven_marks(cell for row in rows for cell in row.cells)
     if not marks and grid.delimiter == ",":
         marks = {"."}  # where the comma is the decimal mark, spreadsheets separate cells with semicolons
-    table = Table(source, headers, rows, grid.unit, frozenset(marks), years)
-    if source.year_offset is None and set(headers) >= _BERTA_HEADERS:
-        counted = table.numbers(headers.index("year"))
-        if counted.min() >= 1 and counted.max() < 100:
-            log.warning("%s: read as the published BERTA table, in which year 1 is 2000", source.file)
-            table = replace(table, source=source.model_copy(update={"year_offset": _BERTA_YEAR_ZERO}))
-    return filtered(table)
+    return frozenset(marks)
 
 
 def _header_position(grid: Grid, source: TableSource) -> int:
@@ -73,7 +82,7 @@ def _header_position(grid: Grid, source: TableSource) -> int:
     )
 
 
-def _is_note(row: Row, header: list[Cell], source: TableSource) -> bool:
+def is_note(row: Row, header: list[Cell], source: TableSource) -> bool:
     """A repeated header, a row of units, a footnote or a total."""
     filled = [cell for cell in row.cells if not is_missing(cell)]
     if not filled or row.cells == header:

@@ -1,6 +1,7 @@
 """Picking rows: by the fit file's filter, by stock and by year."""
 
 import logging
+from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from difflib import get_close_matches
@@ -8,6 +9,7 @@ from itertools import compress
 from typing import TypeVar
 
 from mse_base.errors import InputError, suggest
+from operating_models.tables.cells import Row
 from operating_models.tables.columns import Columns
 from operating_models.tables.names import ALIASES, further_spellings, key, stem
 from operating_models.tables.numerals import number, readings
@@ -102,6 +104,29 @@ def for_stock(table: T, stock: str | None) -> tuple[T, str]:
     garbled = ' If its names look garbled, give its code page, as in encoding = "cp1251".'
     cure = suggest(stock, known) + garbled * (not "".join(known).isascii())
     raise InputError(f"{table.path}: there is no stock '{stock}'. {cure}")
+
+
+def by_stock(table: T) -> tuple[int, dict[str, T]]:
+    """The column that names the stocks, and the rows of each, with warnings of their own."""
+    found = stock_columns(table)
+    named = [at for at in found if stem(table.headers[at]) in ("population", "pop")]
+    if len(found := named or [at for at in found if len(set(table.labels(at))) > 1] or found[:1]) != 1:
+        problem = f"columns {table.quoted(found)} could each name them" if found else "no column names them"
+        raise InputError(
+            f"{table.path}: it should hold several populations, but {problem}. Head one 'population', or map it in "
+            'the fit file: columns = { stock = "your header" }.'
+        )
+    table.taken[at := found[0]] = "stock (each population)"
+    groups: dict[Hashable, tuple[set[str], list[Row]]] = defaultdict(lambda: (set(), []))
+    for row, label in zip(table.rows, table.labels(at), strict=True):
+        if not label:
+            raise table.at(row, at, "the population is not named. Fill it in on every row.")
+        groups[_value(label)][0].add(label)
+        groups[_value(label)][1].append(row)
+    return at, {
+        min(labels): replace(table, rows=rows, stock=min(labels), warnings=[*table.warnings])
+        for labels, rows in groups.values()
+    }
 
 
 def names_stocks(table: Columns, at: int, stock: str | None) -> bool:

@@ -1,4 +1,4 @@
-"""A salmon operating model, less how its productivity varies."""
+"""An operating model of one salmon population, less how its productivity varies."""
 
 from abc import abstractmethod
 from collections.abc import Callable
@@ -6,43 +6,21 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from pydantic import Field, field_validator
 
 from mse_base.blocks import Array, Indices
 from mse_base.streams import Streams
+from operating_models.dynamics.broods.base import BroodModel, curve_points, ln_ratio
 from operating_models.dynamics.equilibrium import recruitment
 from operating_models.dynamics.layout import COMMON_ROWS
-from operating_models.dynamics.operating_model import Futures, History, OperatingModel
-from operating_models.dynamics.stress import ModelOptions, Mortality, Timeline
+from operating_models.dynamics.operating_model import Futures, History
+from operating_models.dynamics.stress import Mortality, Timeline
 from operating_models.posterior import Posterior
 
 
-def ln_ratio(fish: Array, spawners: Array) -> Array:
-    """0 in a year with no run, such as an even year of odd-year pink salmon."""
-    return np.log((fish + 1e-300) / (spawners + 1e-300))
-
-
-class SalmonOptions(ModelOptions):
-    natural_mortality: float = Field(1, description="Salmon have no M to multiply: use `added_mortality`.")
-
-    @field_validator("natural_mortality")
-    @classmethod
-    def _no_m(cls, factor: float) -> float:
-        if factor != 1:
-            raise ValueError(
-                "a salmon model has no M to multiply. Use added_mortality, the extra rate per year at sea."
-            )
-        return factor
-
-
-class SalmonModel(OperatingModel):
+class SalmonModel(BroodModel):
     ricker: bool
     median_ln_alpha: Array
     b: Array
-    age_weights: Array
-    """[age, draw]: the Dirichlet weights of a brood's shares by age."""
-
-    f_means = "rate -ln(1 - harvested share of the run)"
 
     def __init__(self, posterior: Posterior, options: Any) -> None:
         super().__init__(posterior, options)
@@ -52,7 +30,6 @@ class SalmonModel(OperatingModel):
         spawners, run = posterior.values("spawners", "year"), posterior.values("run", "year")
         catch, f = np.maximum(run - spawners, 0), np.maximum(ln_ratio(run, spawners), 0)
         self.history = History(posterior.draws.year.to_numpy(), spawners, run, catch, f)
-        # Broods that have spawned, but of whose recruits the fit knows nothing.
         self.pending = self.first_year - 1 - int(self.broods[-1])
 
     @abstractmethod
@@ -68,26 +45,13 @@ class SalmonModel(OperatingModel):
 
         return step.census, step.harvest, step.exploitation
 
-    def expected(self, draws: Indices, max_f: float) -> tuple[Array, Array]:
-        """A harvest rate on the run needs neither."""
-        return np.zeros((1, len(draws))), np.zeros(1)
-
-    def has_run(self, years: int) -> np.ndarray:
-        lines: Any = self.history.ssb[-self.brood_span :].any(axis=1)
-        return (
-            np.resize(lines, years) if len(self.ages) == 1 and len(lines) == self.brood_span else np.ones(years, bool)
-        )
-
     def curve(self, spawners: Array, draws: Indices) -> Array:
         return recruitment(spawners, self.median_ln_alpha[draws], self.b[draws], self.ricker)
 
     def futures(self, draws: Indices, streams: Streams, years: int, max_f: float) -> Futures:
         pending, span, timeline = self.pending, self.brood_span, self.timeline(years, self.pending)
         deviations, drift = self.deviations(draws, streams, timeline)
-        weights = self.age_weights[:, draws]
-        shares = weights / weights.sum(axis=0)
-        if self.options.process_error:
-            shares = streams.dirichlet("age at return", pending + years, weights)
+        shares = self.age_shares(draws, streams, pending + years)
         simulated = (np.exp(deviations) * timeline.recruitment(streams))[:, None] * shares
 
         # From here on, broods start `back` years before the projection. A fitted one is 1 x its returns by age.
@@ -99,10 +63,7 @@ class SalmonModel(OperatingModel):
         size = np.ones((back, len(draws)))
         size[back - pending :] = self.curve(self.history.ssb[len(self.history.ssb) - pending :, draws], draws)
         if self.options.added_mortality:
-            added = [change.added for change in self.timeline(years + span).mortality]
-            at_sea = np.cumsum(np.concatenate([np.zeros(back), added]))
-            born = np.arange(back + years)[:, None]
-            returns *= np.exp(at_sea[born] - at_sea[born + self.ages])[..., None]
+            returns *= self.survival_at_sea(back, years)
 
         past = (size * returns[:back].sum(axis=1))[-len(self.history.years) :]
         drift = drift[pending:] if isinstance(drift, np.ndarray) else drift
@@ -116,32 +77,16 @@ class SalmonModel(OperatingModel):
         start = np.vstack(
             [np.zeros((COMMON_ROWS, len(draws))), np.exp(self.median_ln_alpha[draws]), self.b[draws], ring]
         )
-        returning = [returns[back - age : back - age + years, i] for i, age in enumerate(self.ages)]
-        noise = np.stack([returns[back:].sum(axis=1), *returning], axis=1)
         shared = [self.ricker, len(ring) - 1, -np.expm1(-max_f), len(self.ages), *self.ages]
-        return start, noise, np.tile(np.array(shared, float), (years, 1))
-
-    def _sea_survival(self, draws: Indices, mortality: Mortality) -> Array:
-        weights = self.age_weights[:, draws]
-        return (weights * np.exp(-mortality.added * self.ages[:, None])).sum(axis=0) / weights.sum(axis=0)
+        return start, self.by_return_year(returns, back), np.tile(np.array(shared, float), (years, 1))
 
     def per_recruit(self, f: Any, draws: Indices, mortality: Mortality) -> tuple[Any, Any]:
-        returning = self._sea_survival(draws, mortality)
+        returning = self.mean_survival(draws, mortality)
         return returning * np.exp(-f), returning * -np.expm1(-f)
 
     def msy_points(self, draws: Indices, shift: Array, mortality: Mortality) -> dict[str, Array]:
-        from scipy.special import lambertw
-
-        ln_alpha = np.maximum(self.ln_alpha(draws) + shift + np.log(self._sea_survival(draws, mortality)), 0)
-        alpha, b = np.exp(ln_alpha), self.b[draws]
-        if self.ricker:
-            umsy = np.where(ln_alpha > 0, 1 - lambertw(np.exp(1 - ln_alpha)).real, 0)
-            smsy, unfished, sgen = umsy / b, ln_alpha / b, -lambertw(-umsy / alpha).real / b
-        else:
-            umsy, smsy, unfished = -np.expm1(-ln_alpha / 2), np.expm1(ln_alpha / 2) / b, np.expm1(ln_alpha) / b
-            sgen = smsy / (alpha - b * smsy)
-        points = {"fmsy": -np.log1p(-umsy), "msy": smsy * umsy / (1 - umsy), "ssbmsy": smsy, "ssb0": unfished}
-        return points | {"umsy": umsy, "sgen": sgen}
+        ln_alpha = self.ln_alpha(draws) + shift + np.log(self.mean_survival(draws, mortality))
+        return curve_points(ln_alpha, self.b[draws], self.ricker)
 
     def _paired(self) -> Indices:
         """The brood years with both spawners and recruits."""

@@ -6,16 +6,17 @@ import logging
 import numpy as np
 import pandas as pd
 
-from operating_models.dynamic_ricker.options import Options
-from operating_models.dynamic_ricker.recruits import mean_shares
-from operating_models.tables import Table, listed
+from operating_models.tables.broods.options import BroodOptions
+from operating_models.tables.broods.recruits import mean_shares
+from operating_models.tables.columns import listed
+from operating_models.tables.table import Table
 
 log = logging.getLogger("mse")
 NEGLIGIBLE = 0.01
 """A brood counts as complete if no more than this share of it can be still at sea."""
 
 
-def complete_broods(table: Table, recruits: pd.Series, by_age: pd.DataFrame | None, options: Options) -> pd.Series:
+def complete_broods(table: Table, recruits: pd.Series, by_age: pd.DataFrame | None, options: BroodOptions) -> pd.Series:
     """The recruits, with NaN for each brood that was counted before it was all back."""
     if options.last_brood is not None:
         return recruits.where(recruits.index <= options.last_brood)

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from mse_base.errors import InputError
-from operating_models.tables import Table
 from operating_models.tables.names import words
+from operating_models.tables.table import Table
 
 _CURE = (
     'Give returns by brood year, or the run by age with years = "calendar", or fit model = "salmon_ipm". '

@@ -6,17 +6,17 @@ from dataclasses import replace
 import pandas as pd
 
 from mse_base.errors import InputError
-from operating_models.dynamic_ricker.options import Options
-from operating_models.dynamic_ricker.runs import check_not_runs
-from operating_models.tables import Table
 from operating_models.tables.age_names import label_of, total_ages
 from operating_models.tables.ages import age_columns, long_ages, wide_ages
+from operating_models.tables.broods.options import BroodOptions
+from operating_models.tables.broods.runs import check_not_runs
+from operating_models.tables.table import Table
 
 _BY_AGE = "recruits of age"
 _OLDEST = 12
 
 
-def read_recruits(whole: Table, options: Options) -> tuple[pd.Series, pd.DataFrame | None]:
+def read_recruits(whole: Table, options: BroodOptions) -> tuple[pd.Series, pd.DataFrame | None]:
     """Recruits by brood year; and by brood year and age, where the table has that."""
     first, last = options.first_year, options.last_year
     by_calendar = whole.year_kind == "calendar"

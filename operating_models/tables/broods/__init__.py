@@ -1,0 +1,1 @@
+"""Brood tables: spawners, and the recruits that came of them."""
