@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import singledispatch
+from typing import Any
 
 from harvest_rules import constant, empirical, ramps, run_size
 from harvest_rules.own.rule import Own
@@ -23,7 +24,7 @@ class Stock:
 
     units: str
     points: Mapping[str, float]
-    share_at: Callable[[float], float]
+    share_at: Callable[[Any], Any]
     """The share of the fishable stock that an F takes."""
     size: str = "spawning stock"
     """What control points are compared with."""

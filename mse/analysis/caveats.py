@@ -2,6 +2,7 @@
 
 import json
 from itertools import compress
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -43,12 +44,13 @@ def _set_by_the_start(scenario: Scenario, results: xr.DataTree) -> list[str]:
     for pool, members in list(pools(results).items())[:_MOST_POOLS]:
         case, yearly = scenario.cases[members[0]], pooled_yearly(results, pool, rules)
         limits, weights = scenario.batch(case).limits[rules], [scenario.cases[i].weight for i in members]
-        idle, model = np.maximum(limits["fixed_years"], limits["management_lag"]).min(), scenario.world(case).model
+        idle = np.maximum(limits["fixed_years"], limits["management_lag"]).min()
+        model: Any = scenario.world(case).model
         # SSB is counted before the year's catch. Salmon spawn after it, but their first runs are already at sea, which
         # shows where the safest rules tie.
         ties, why = 1, "before any rule can affect the stock"
         if model.brood_span and not idle:
-            idle, ties, why = int(model.posterior.draws.age[0]), 2, "from broods that are already at sea"
+            idle, ties, why = int(model.ages[0]), 2, "from broods that are already at sea"
         idle += not model.brood_span
         for metric, period in judged:
             first, last = run.periods[period]

@@ -1,23 +1,34 @@
 """Does the decision rest on a prior? The short list is judged again under a lower and a higher one.
 
-The reference models are reweighted. Their weights, the noise and the manager's beliefs stay as they were.
+The same futures are counted by importance weights. The models' weights and the manager's beliefs stay as they were.
 """
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import islice, product
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from mse.analysis.trial import pooled_metrics
-from mse.loop.projection import run_rules
+from mse.loop.projection import Projected, run_rules
+from mse.results.errors import standard_error
+from mse.results.pooling import worst_population
 from mse.scenario.case import Case
 from mse.scenario.expanded import NamedRule, Scenario
-from mse.scenario.metrics import Variable
+from mse.scenario.metrics import WORST_OF, Variable
 from mse.scenario.parameter_names import plain_parameter
-from mse_base.errors import InputError
-from operating_models.fitting.reweighting import doubted_priors, moved_prior, prior_line, reweighted
+from mse.scenario.settings import Run
+from mse_base.blocks import Array
+from operating_models.fitting.reweighting import (
+    Weights,
+    doubted_priors,
+    importance_weights,
+    median_of,
+    moved_prior,
+    prior_line,
+)
 
 MOST_TESTS, MOST_DRAW_YEARS = 12, 500_000
 DIRECTIONS = {"lower": -1, "higher": 1}
@@ -34,15 +45,19 @@ ABOUT = {
 }
 
 
+def _judged(run: Run) -> list[str]:
+    performance = run.performance
+    return list(dict.fromkeys(["mean_yield", performance.main_risk[0], *(x.metric for x in performance.objectives)]))
+
+
 def other_priors(scenario: Scenario, pools: Sequence[str], rules: Sequence[NamedRule]) -> xr.Dataset | None:
     """By (test, rule, period): the metrics that the verdict and the trade-off use."""
-    run, performance = scenario.run, scenario.run.performance
-    draws = min(run.draws, max(MOST_DRAW_YEARS // run.years, 200))
+    run, judged = scenario.run, _judged(scenario.run)
+    parts = not WORST_OF.keys().isdisjoint(judged)
+    draws = min(run.draws, max(MOST_DRAW_YEARS // run.years // (4 if parts else 1), 200))
     few = replace(scenario, run=run.model_copy(update={"draws": draws}), rules=list(rules))
-    tests = [test for _, test in zip(range(MOST_TESTS), _tests(few, pools), strict=False)]
-    if not tests:
+    if not (tests := list(islice(_tests(few, pools, parts), MOST_TESTS))):
         return None
-    judged = dict.fromkeys(["mean_yield", performance.main_risk[0], *(x.metric for x in performance.objectives)])
     variables: dict[str, Any] = {
         name: (("test", "rule", "period"), [own[name] for own in tests])
         for name in (metric + end for metric in judged for end in ("", "_se"))
@@ -53,41 +68,61 @@ def other_priors(scenario: Scenario, pools: Sequence[str], rules: Sequence[Named
     return xr.Dataset(variables, attrs={"draws": draws})
 
 
-def _tests(scenario: Scenario, pools: Sequence[str]) -> Iterator[dict[str, Any]]:
+def _tests(scenario: Scenario, pools: Sequence[str], parts: bool) -> Iterator[dict[str, Any]]:
     doubted = {digest: doubted_priors(x) for digest, x in scenario.posteriors.items()}
     for pool in pools:
-        cases = scenario.pool(pool)
-        for name in sorted({name for case in cases for name in doubted[case.model.digest]}):
-            concerned = sorted((x for x in cases if name in doubted[x.model.digest]), key=lambda x: -x.weight)
-            for direction in DIRECTIONS:
-                try:
-                    yield {"tested_pool": pool} | _test(scenario, cases, concerned, name, direction)
-                except InputError:  # no moved prior of this kind can be weighed; the fit's own warning stands
-                    continue
+        cases = sorted(scenario.pool(pool), key=lambda case: -case.weight)
+        if not (names := sorted({name for case in cases for name in doubted[case.model.digest]})):
+            continue
+        outcomes = [_outcomes(scenario, case, parts) for case in cases]
+        for name, direction in product(names, DIRECTIONS):
+            concerned = [case for case in cases if name in doubted[case.model.digest]]
+            fitted = {case.model.digest: scenario.posteriors[case.model.digest] for case in concerned}
+            priors = {digest: moved_prior(x, name, DIRECTIONS[direction]) for digest, x in fitted.items()}
+            weights = {digest: importance_weights(x, {name: priors[digest]}) for digest, x in fitted.items()}
+            results = [
+                _weighted(scenario, case, own, weights[case.model.digest]) if case in concerned else own
+                for case, own in zip(cases, outcomes, strict=True)
+            ]
+            lines: dict[str, dict[str, None]] = {}
+            for case in concerned:
+                lines.setdefault(prior_line(name, priors[case.model.digest]), {})[case.name] = None
+            first = fitted[digest := concerned[0].model.digest]
+            yield pooled_metrics(scenario, cases, results) | {
+                "tested_pool": pool,
+                "tested": name,
+                "in_words": plain_parameter(first.family, name),
+                "direction": direction,
+                "fitted_median": median_of(first, name),
+                "moved_median": median_of(first, name, weights[digest].values),
+                "pareto_k": max(x.pareto_k for x in weights.values()),
+                "reliable": all(x.reliable for x in weights.values()),
+                "lines": "\n".join(f"{line}  # {', '.join(own)}" for line, own in lines.items()),
+            }
 
 
-def _test(scenario: Scenario, cases: list[Case], concerned: list[Case], name: str, direction: str) -> dict[str, Any]:
-    fitted = {case.model.digest: scenario.posteriors[case.model.digest] for case in concerned}
-    priors = {digest: moved_prior(x, name, DIRECTIONS[direction]) for digest, x in fitted.items()}
-    moved = {digest: reweighted(fitted[digest], {name: prior}) for digest, prior in priors.items()}
-    new = {digest: x.posterior for digest, x in moved.items()}
-    changed = replace(scenario, posteriors=scenario.posteriors | {x.digest: x for x in new.values()})
-    cases = [
-        replace(x, model=x.model._replace(digest=new[x.model.digest].digest)) if x.model.digest in new else x
-        for x in cases
-    ]
-    metrics = pooled_metrics(changed, cases, [run_rules(changed.world(x), changed.batch(x)) for x in cases])
-    lines: dict[str, dict[str, None]] = {}
-    for case in concerned:
-        lines.setdefault(prior_line(name, priors[case.model.digest]), {})[case.name] = None
-    first = concerned[0].model.digest
-    return metrics | {
-        "tested": name,
-        "in_words": plain_parameter(fitted[first].family, name),
-        "direction": direction,
-        "fitted_median": float(fitted[first].draws[name].median()),
-        "moved_median": float(new[first].draws[name].median()),
-        "pareto_k": max(x.pareto_k for x in moved.values()),
-        "reliable": all(x.reliable for x in moved.values()),
-        "lines": "\n".join(f"{line}  # {', '.join(names)}" for line, names in lines.items()),
-    }
+def _outcomes(scenario: Scenario, case: Case, parts: bool) -> Projected:
+    return run_rules(scenario.world(case), scenario.batch(case), ["below_limit"], "parts" if parts else True)
+
+
+def _weighted(scenario: Scenario, case: Case, outcomes: Projected, weights: Weights) -> Projected:
+    """The same futures, each counted by its posterior draw's weight."""
+    run, size = scenario.run, len(weights.values)
+    each = weights.values[outcomes.reference_points["posterior_draw"].astype(int)]
+    each = each / (each.mean() or 1)
+
+    def means(by_draw: dict[str, Array]) -> dict[str, Array]:
+        found = {}
+        for name, values in by_draw.items():
+            found[name] = values @ each / run.draws
+            found[f"{name}_se"] = standard_error((values - found[name][..., None]) * each, size)
+        return found
+
+    below = outcomes.trajectories["below_limit"] * scenario.world(case).model.has_run(run.years)
+    yearly = each @ below / run.draws
+    worst = [first - 1 + yearly[:, first - 1 : last].argmax(axis=1) for first, last in run.periods.values()]
+    in_worst = np.stack([below[np.arange(len(below)), :, years] for years in worst], axis=1)
+    judged = {name: outcomes.by_draw[name] for name in _judged(run) if name in outcomes.by_draw}
+    metrics, parts = means(judged | {"risk3": in_worst}), means(outcomes.parts_by_draw)
+    metrics |= worst_population(parts) if parts else {}
+    return replace(outcomes, metrics=metrics, yearly={"p_below_limit": yearly}, parts=parts)

@@ -25,7 +25,8 @@ Values = Callable[[str, str], Array]
 def pooled_metrics(scenario: Scenario, cases: Sequence[Case], results: Sequence[Projected]) -> dict[str, Array]:
     """As [rule, period]."""
     tallies, populations = [scenario.world(case).model.tallies for case in cases], []
-    if all((x.dim, sorted(x.labels)) == ("population", sorted(tallies[0].labels)) for x in tallies):
+    alike = all((x.dim, sorted(x.labels)) == ("population", sorted(tallies[0].labels)) for x in tallies)
+    if alike and all(x.parts for x in results):
         for own, projected in zip(tallies, results, strict=True):
             populations.append({name: x[..., np.argsort(own.labels)] for name, x in projected.parts.items()})
     weights, below = [case.weight for case in cases], [own.yearly["p_below_limit"] for own in results]

@@ -65,9 +65,8 @@ def make_inputs(world: World, blocks: range, points: tuple[str, ...], detail: bo
         assessment=np.array([_assessment_settings(world)], float),
         periods=np.array([(first - 1, last) for first, last in world.run.periods.values()], np.int64),
     )
-    return inputs, {name: truth[name] for name in model.reference_points} | {
-        "posterior_draw": draws[None].astype(float)
-    }
+    kept = {name: truth[name] for name in (*model.reference_points, "limit")}
+    return inputs, kept | {"posterior_draw": draws[None].astype(float)}
 
 
 def _observations(world: World, draws: Indices, streams: Streams, futures: Futures) -> tuple[Array, Array, Array]:

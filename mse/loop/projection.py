@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -29,6 +29,7 @@ _RATIOS: dict[str, tuple[str, str, Callable[[Array, Array], Array]]] = {
     "f_fmsy": ("f", "fmsy", over_fmsy),
     "ssb_ssbmsy": ("ssb", "ssbmsy", over),
     "u_umsy": ("f", "fmsy", lambda f, fmsy: over_fmsy(-np.expm1(-f), -np.expm1(-fmsy))),
+    "below_limit": ("ssb", "limit", lambda ssb, limit: 1.0 * (ssb < limit)),
     "fmsy_error": ("estimated_fmsy", "fmsy", over),
     "ssbmsy_error": ("estimated_ssbmsy", "ssbmsy", over),
 }
@@ -48,6 +49,8 @@ class Projected:
     """[rule, period, draw]"""
     parts: dict[str, Array] = field(default_factory=dict)
     """[rule, period, label], by fleet or population."""
+    parts_by_draw: dict[str, Array] = field(default_factory=dict)
+    """[rule, period, label, draw]"""
 
 
 def chunks(world: World) -> Iterator[range]:
@@ -64,7 +67,7 @@ def run_rules(
     world: World,
     rules: RuleBatch,
     series: Sequence[str] = (),
-    by_draw: bool = False,
+    by_draw: bool | Literal["parts"] = False,
     prepared: Sequence[tuple[Inputs, dict[str, Array]]] | None = None,
     last_years: int | None = None,
 ) -> Projected:
@@ -81,26 +84,28 @@ def run_rules(
         return parts[0]
     joined = {
         node: {name: np.concatenate([getattr(part, node)[name] for part in parts]) for name in getattr(parts[0], node)}
-        for node in ("yearly", "metrics", "trajectories", "by_draw", "parts")
+        for node in ("yearly", "metrics", "trajectories", "by_draw", "parts", "parts_by_draw")
     }
     return Projected(**joined, reference_points=parts[0].reference_points)
 
 
 def _run_group(
-    world: World, rules: RuleBatch, series: Sequence[str], by_draw: bool, prepared: Any, first: int
+    world: World, rules: RuleBatch, series: Sequence[str], by_draw: bool | str, prepared: Any, first: int
 ) -> Projected:
     draws, years = world.run.draws, world.run.years
     kept = [name for name in RECORDED if name in (_RATIOS.get(x, (x,))[0] for x in series)]
     detail, totals = bool(set(kept) & set(RECORDED[ESTIMATE:UTILITY])), Totals(world, len(rules))
     trajectories = {name: np.empty((len(rules), draws, years - first)) for name in series}
-    each_draw = np.empty((len(rules), totals.metric_rows * by_draw, draws))
+    each_draw = np.empty(
+        (len(rules), totals.moments.shape[1] if by_draw == "parts" else totals.metric_rows * bool(by_draw), draws)
+    )
     points: list[dict[str, Array]] = []
 
     for i, blocks in enumerate(chunks(world)):
         inputs, truth = prepared[i] if prepared else make_inputs(world, blocks, rules.points, detail)
         own = slice(blocks.start * LANES, min(blocks.stop * LANES, draws))
         size = own.stop - own.start
-        out = totals.outputs(len(blocks), [RECORDED.index(name) for name in kept], by_draw)
+        out = totals.outputs(len(blocks), [RECORDED.index(name) for name in kept], each_draw.shape[1])
         _run_chunk(world, rules, inputs, out, own.start)
         totals.keep(out)
 
@@ -115,8 +120,10 @@ def _run_group(
         points.append({name: values[-1, :size].copy() for name, values in truth.items()})
 
     reference = {name: np.concatenate([chunk[name] for chunk in points]) for name in points[0]}
-    per_draw = {name: each_draw[:, i :: len(totals.names)] for i, name in enumerate(totals.names) if by_draw}
-    return Projected(totals.yearly(), totals.metrics(), reference, trajectories, per_draw, totals.parts())
+    of_metrics, of_parts = np.split(each_draw, [totals.metric_rows], axis=1)
+    per_draw = {name: of_metrics[:, i :: len(totals.names)] for i, name in enumerate(totals.names) if by_draw}
+    parts = totals.parts(), totals.by_part(of_parts) if of_parts.size else {}
+    return Projected(totals.yearly(), totals.metrics(), reference, trajectories, per_draw, *parts)
 
 
 def _run_chunk(world: World, rules: RuleBatch, inputs: Inputs, out: Outputs, first_draw: int) -> None:

@@ -20,7 +20,8 @@ def true_points(world: World, draws: Indices, futures: Futures, named: tuple[str
 
     def points(shift: Array | None, mortality: Mortality) -> dict[str, Array]:
         own = model.population_points(draws, shift, mortality) if "populations" in world.groups else {}
-        return model.points(named, draws, shift, mortality) | {_OWN + name: x for name, x in own.items()}
+        whole = model.points(named, draws, shift, mortality)
+        return whole | {"limit": _limit(whole, world.run.performance)} | {_OWN + name: x for name, x in own.items()}
 
     if model.options.status == "original":
         return {name: values[None] for name, values in points(None, UNCHANGED).items()}
@@ -45,7 +46,7 @@ def thresholds(world: World, truth: dict[str, Array]) -> Array:
     rows = [
         fmsy * (1 + TIE),
         np.where(fmsy > 0, ssbmsy * (1 - TIE), np.inf),
-        _limit(truth, performance),
+        truth["limit"],
         _least(ssbmsy, performance.rebuild_target),
         np.divide(1, msy, out=np.zeros_like(msy), where=msy > 0),
         fmsy,

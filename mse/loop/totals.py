@@ -46,8 +46,8 @@ class Totals:
         nbytes = one.clusters.nbytes + 16 * (one.bias_rows + one.below_rows) * world.run.draws
         return max(int(_MOST_BYTES / (nbytes + 1)), 1)
 
-    def outputs(self, blocks: int, kept: list[int], by_draw: bool) -> Outputs:
-        rows = (len(kept) * self.run.years, self.metric_rows * by_draw, self.bias_rows, self.below_rows)
+    def outputs(self, blocks: int, kept: list[int], draw_rows: int) -> Outputs:
+        rows = (len(kept) * self.run.years, draw_rows, self.bias_rows, self.below_rows)
         each_draw = (aligned(self.rules * blocks, size, LANES) for size in rows)
         return Outputs(self.sums, self.moments, self.clusters, np.array(kept, np.int64), *each_draw)
 
@@ -76,12 +76,17 @@ class Totals:
             error = np.sqrt(np.maximum(self.moments[..., 1] / draws - mean**2, 0) / (draws - 1 or np.nan))
         return mean, error
 
+    def by_part(self, rows: Array) -> dict[str, Array]:
+        """[rule, row, ...] as [rule, period, label, ...] for each series."""
+        names = PARTS[self.tallies.dim]
+        split = rows.reshape(self.rules, self.periods, len(names), -1, *rows.shape[2:])
+        return {name: split[:, :, i] for i, name in enumerate(names)}
+
     def parts(self) -> dict[str, Array]:
         """By fleet or population, as [rule, period, label]."""
         if not self.tallies.rows:
             return {}
-        rows = (x[:, self.metric_rows :].reshape(self.rules, self.periods, -1) for x in self._means)
-        means, errors = map(self.tallies._replace(series=tuple(PARTS[self.tallies.dim])).split, rows)
+        means, errors = (self.by_part(x[:, self.metric_rows :]) for x in self._means)
         return means | {f"{name}_se": x for name, x in errors.items()}
 
     def metrics(self) -> dict[str, Array]:

@@ -32,5 +32,7 @@ def advice_of(study: Study, view: View) -> dict[int, Advice]:
 def advice_text(study: Study, view: View, rule: int) -> str:
     if (advice := advice_of(study, view).get(rule)) is None:
         return ""
+    if advice.catch == "0" and not advice.range:
+        return advice.sentence
     doubt = f" ({advice.range}, as the stock's size is uncertain)" * bool(advice.range)
     return f"{advice.sentence} For {advice.year} it would advise {advice.catch} {view.units}{doubt}."

@@ -266,10 +266,11 @@ def _driver(study: Study, view: View) -> str:
     top = drivers.sel(rule=label).isel(rank=0)
     if not top.explained > _NOTABLE:
         return ""
+    parameter = plain_parameter(model.family, top.parameter.item())
     side = "lower" if top.correlation < 0 else "higher"
     return (
-        f"Under {quoted(study, study.leader(view))} in the model “{model.label}”, uncertainty in "
-        f"{study.say(plain_parameter(model.family, top.parameter.item()))} explains {float(top.explained):.0%} of how risk varies between futures: "
+        f"Under {quoted(study, study.leader(view))} in the model “{model.label}”, uncertainty in {parameter} "
+        f"explains {float(top.explained):.0%} of how risk varies between futures: "
         f"the {side} it is, the greater the risk."
     )
 

@@ -103,8 +103,8 @@ def _table(study: Study, view: View) -> list[str]:
     if study.objectives:
         verdicts.append(["", "objectives", *(_verdict(study, view, rule) for rule in study.listed)])
     labels = ["", "rule", *(_printable(study.name(rule)) for rule in study.listed)]
-    if max(map(cell_len, labels)) + sum(_widths(columns + verdicts)) > WIDTH:
-        columns = columns[: len(essential)]
+    while len(columns) > len(essential) and max(map(cell_len, labels)) + sum(_widths(columns + verdicts)) > WIDTH:
+        columns.pop()
     widths = _widths(columns := columns + verdicts)
     room = max(min(max(map(cell_len, labels)), WIDTH - sum(widths)), 4)
     lines: list[str] = []

@@ -68,7 +68,7 @@ class Loader:
 
             try:
                 changed = override(stored_priors(posterior), entry.priors, self.scenario)
-                self._reweighted[key] = reweighted(posterior, {name: changed[name] for name in entry.priors}).posterior
+                self._reweighted[key] = reweighted(posterior, {name: changed[name] for name in entry.priors})
             except InputError as error:
                 text = str(error).removeprefix(f"{self.scenario}: ")
                 raise InputError(f"{self.scenario}: {place}.{text}") from None

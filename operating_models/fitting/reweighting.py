@@ -18,11 +18,19 @@ from operating_models.posterior import Posterior
 MAX_PARETO_K, LEAST_DRAWS = 0.7, 100
 
 
-class Reweighted(NamedTuple):
-    posterior: Posterior
-    """Resampled to the number of draws that the weights are worth, so that Monte Carlo errors allow for them."""
+class Weights(NamedTuple):
+    values: Array
+    """For each draw. They sum to 1."""
     pareto_k: float
-    reliable: bool
+
+    @property
+    def effective_draws(self) -> int:
+        return round(1 / (self.values**2).sum())
+
+    @property
+    def reliable(self) -> bool:
+        most = min(MAX_PARETO_K, 1 - 1 / np.log10(max(len(self.values), 2)))
+        return bool(self.effective_draws >= LEAST_DRAWS and self.pareto_k <= most)
 
 
 def doubted_priors(posterior: Posterior) -> list[str]:
@@ -89,18 +97,18 @@ def prior_line(name: str, prior: Prior) -> str:
     return f"{name} = {{ {', '.join(pairs)} }}"
 
 
-def smoothed(ln_ratios: Array) -> tuple[Array, float]:
-    """Weights that sum to 1, and the shape k of their tail. The largest are replaced by that tail's quantiles."""
+def smoothed(ln_ratios: Array) -> Weights:
+    """The largest weights are replaced by the quantiles of a Pareto tail that is fitted to them."""
     weights, size = np.exp(ln_ratios - ln_ratios.max()), len(ln_ratios)
     order = np.argsort(weights, kind="stable")
     floor = weights[order[-int(np.ceil(min(size / 5, 3 * np.sqrt(size)))) - 1]] if size >= 25 else 1
     tail = order[weights[order] > floor]
     if len(tail) < 5:  # equal weights have no tail
-        return weights / weights.sum(), 0.0 if size >= 25 else np.inf
+        return Weights(weights / weights.sum(), 0.0 if size >= 25 else np.inf)
     k, scale = _pareto(weights[tail] - floor)
     above = 1 - (np.arange(len(tail)) + 0.5) / len(tail)
     weights[tail] = np.minimum(floor + scale * np.expm1(-k * np.log(above)) / k, 1)
-    return weights / weights.sum(), k
+    return Weights(weights / weights.sum(), k)
 
 
 def _pareto(excess: Array) -> tuple[float, float]:
@@ -115,7 +123,7 @@ def _pareto(excess: Array) -> tuple[float, float]:
     return float((n * shape + 5) / (n + 10)), float(-shape / rate)  # drawn towards 0.5, as for few draws it should be
 
 
-def reweighted(posterior: Posterior, priors: Mapping[str, Prior]) -> Reweighted:
+def importance_weights(posterior: Posterior, priors: Mapping[str, Prior]) -> Weights:
     fitted, ln_ratios = stored_priors(posterior), np.zeros(posterior.size)
     for name, prior in priors.items():
         if name not in posterior.draws or "dirichlet" in (prior.distribution, fitted[name].distribution):
@@ -131,16 +139,26 @@ def reweighted(posterior: Posterior, priors: Mapping[str, Prior]) -> Reweighted:
         ln_ratios += ratios.reshape(posterior.size, -1).sum(axis=1)
     if not np.isfinite(ln_ratios).any():
         raise InputError("priors: they rule out every draw. Refit with them.")
-    weights, pareto_k = smoothed(ln_ratios)
-    size, order = round(1 / (weights**2).sum()), np.argsort(ln_ratios, kind="stable")
+    return smoothed(ln_ratios)
+
+
+def median_of(posterior: Posterior, name: str, weights: Array | None = None) -> float:
+    """Of a parameter, or of the mean of its elements."""
+    values = _values(posterior, name).reshape(posterior.size, -1).mean(axis=1)
+    return float(np.quantile(values, 0.5, weights=weights, method="inverted_cdf"))
+
+
+def reweighted(posterior: Posterior, priors: Mapping[str, Prior]) -> Posterior:
+    """Resampled to the number of draws that the weights are worth, so that Monte Carlo errors allow for them."""
+    weights = importance_weights(posterior, priors)
+    size, order = weights.effective_draws, np.argsort(weights.values, kind="stable")
     # Evenly through the draws in order of weight, which adds the least noise.
-    picks = np.sort(order[np.searchsorted(np.cumsum(weights[order]), (np.arange(size) + 0.5) / size)])
-    reliable = size >= LEAST_DRAWS and pareto_k <= min(MAX_PARETO_K, 1 - 1 / np.log10(posterior.size))
+    picks = np.sort(order[np.searchsorted(np.cumsum(weights.values[order]), (np.arange(size) + 0.5) / size)])
     warnings = posterior.warnings + [
-        f"Reweighting to the other prior is unreliable (Pareto k {pareto_k:.2f}; {size:,} effective draws). "
+        f"Reweighting to the other prior is unreliable (Pareto k {weights.pareto_k:.2f}; {size:,} effective draws). "
         f"Refit with this under [priors]: {'; '.join(prior_line(*x) for x in priors.items())}"
-    ] * (not reliable)
-    return Reweighted(_resampled(posterior, picks, fitted | dict(priors), warnings), pareto_k, bool(reliable))
+    ] * (not weights.reliable)
+    return _resampled(posterior, picks, stored_priors(posterior) | dict(priors), warnings)
 
 
 def _resampled(posterior: Posterior, picks: Any, priors: Mapping[str, Prior], warnings: list[str]) -> Posterior:

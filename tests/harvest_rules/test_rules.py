@@ -43,6 +43,7 @@ PAPER = [
     ("escapement_goal", {"goal": 60}, {0: 0, 25: 0, 50: 0.4}),
     ("escapement_goal", {"goal_smsy": 0.6, "min_rate": 0.1, "max_rate": 0.5}, {10: 0.1, 50: 0.4, 500: 0.5}),
     ("escapement_goal", {"goal": 2, "upper_goal": 10}, {1: 0, 1.5: 1 / 3, 5: 0.5, 20: 0.75}),
+    ("escapement_goal", {"goal": 60, "harvest_cap": 50}, {25: 0, 50: 0.4, 55: 50 / 110, 250: 0.1}),
     ("tiered", SKAGIT, {0: 0.04, 2000: 0.04, 2000.5: 0.1, 3000: 0.1, 4000: 0.2, 4001: 0.25}),
     (
         "index_slope",

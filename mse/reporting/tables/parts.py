@@ -61,8 +61,8 @@ def weakest_population(study: Study, view: View) -> str:
         ranked = _weakest_first(study, view, own).isel(rule=study.row(rule))
         below, lost = (_cells(ranked, name)[0] for name in ("p_below_sgen", "p_lost"))
         return (
-            f"Under {wording.quoted(study, rule)} it is {ranked.population.values[0]}, whose spawners are below Sgen in "
-            f"{below} of years, against {wording.cell(study, view, rule, 'share_below_sgen')} for the average "
+            f"Under {wording.quoted(study, rule)} it is {ranked.population.values[0]}, whose spawners are below Sgen "
+            f"in {below} of years, against {wording.cell(study, view, rule, 'share_below_sgen')} for the average "
             f"population. It is lost by {study.years(view, 'all')[1]} in {lost} of futures."
         )
     return ""
