@@ -14,6 +14,7 @@ MODELS: dict[str, tuple[dict[str, Any], float]] = {
     "skate": ({"posterior": str(DATA / "skate/skate.nc"), "fishing_share": 0.5}, 2),
     "cod": ({"posterior": str(DATA / "age_structured/cod.nc")}, 120_000),
     "flounder": ({"posterior": str(DATA / "age_structured/flounder.nc")}, 40_000),
+    "swordfish": ({"posterior": str(DATA / "swordfish/swordfish.nc")}, 43_000),
 }
 
 

@@ -19,9 +19,12 @@ PUBLISHED = {
     "steelhead_ar1": ("JAGS", 72 / 812),
     "chinook_published": ("JAGS", 121 / 440),
     "walleye_beverton_holt": ("RStan", 240 / 319),
+    "swordfish_swordfish": ("JABBA", 47 / 104.9),
+    "bigeye_fox": ("JABBA", 99 / 84.9),
+    "bigeye_schaefer": ("JABBA", 44 / 57.5),
 }
 """The published program's tool, and its smallest ESS over its CPU-seconds on the same kind of machine."""
-TIMES_JAGS = 50
+TIMES_AS_FAST = {"JAGS": 50, "JABBA": 100}
 FIRST_FIT_SECONDS = 180
 
 
@@ -62,8 +65,8 @@ def main(names: list[str]) -> int:
             f"| {fit['r_hat']:.3f} | {fit['divergent']:.2%} | {rate:.1f} | {rate / published:.0f} x {tool} |",
             flush=True,
         )
-        if tool == "JAGS" and rate < TIMES_JAGS * published:
-            missed.append(f"{name} mixes less than {TIMES_JAGS} times as fast as JAGS")
+        if rate < TIMES_AS_FAST.get(tool, 0) * published:
+            missed.append(f"{name} mixes less than {TIMES_AS_FAST[tool]} times as fast as {tool}")
         if fit["wall"] > FIRST_FIT_SECONDS:
             missed.append(f"a first fit of {name} takes more than {FIRST_FIT_SECONDS} s")
     for target in missed:

@@ -194,12 +194,34 @@ class Skate(Stock):
         return self.adults[-1], f, catch
 
 
+class Production(Stock):
+    def start(self) -> None:
+        model, draws = self.model, self.draws
+        self.r, self.k, self.m = model.r[draws], model.k[draws], model.posterior.options.m
+        self.biomass = model.history.ssb[-1, draws]
+        self.left = np.maximum(self.grown() - model.history.catch[-1, draws], 0.001 * self.k)
+
+    def grown(self) -> Array:
+        return self.biomass * (1 + self.r / (self.m - 1) * (1 - (self.biomass / self.k) ** (self.m - 1)))
+
+    def census(self, year: int) -> Array:
+        self.biomass = self.left * self.noise[year, 0]
+        return self.biomass
+
+    def harvest(self, year: int, quota: Array) -> tuple[Array, Array, Array]:
+        f = np.minimum(quota / (self.biomass + 1e-300), min(self.max_f, 1))
+        catch = f * self.biomass
+        self.left = np.maximum(self.grown() - catch, 0)
+        return self.biomass, f, catch
+
+
 STOCKS: dict[str, Any] = {
     "berta": Walleye,
     "salmon_ipm": Salmon,
     "dynamic_ricker": Salmon,
     "stage_structured": Skate,
     "age_structured": AgeStructured,
+    "surplus_production": Production,
 }
 
 

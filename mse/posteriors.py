@@ -25,13 +25,24 @@ def check_free(out: str | Path | None, overwrite: bool) -> None:
         raise InputError(f"{out}: part of that path is a file, not a folder. Choose another.")
 
 
-def fit(fit_file: str | Path, out: str | Path | None = None, *, overwrite: bool = False) -> xr.DataTree:
-    """Fit the model that a fit file describes. The posterior is in ArviZ's layout, and is saved as `out` if given."""
+def fit(
+    fit_file: str | Path, out: str | Path | None = None, *, retrospective: int = 0, overwrite: bool = False
+) -> xr.DataTree:
+    """Fit the model that a fit file describes. The posterior is in ArviZ's layout, and is saved as `out` if given.
+
+    With `retrospective`, a production model is also refitted without its last 1 to that many years. The group
+    `retrospective` then holds each refit's `median` course, its `relative_error` in its last year, and Mohn's `rho`.
+    """
     from operating_models.fitting.fitter import Fitter
+    from operating_models.surplus_production.retrospective import check_peels, with_retrospective
 
     spec = read_fit_file(examples.resolve(fit_file))
     check_free(out, overwrite)
-    return _saved(Fitter(spec).fit(), out)
+    if retrospective:
+        check_peels(spec, retrospective)
+    fitter = Fitter(spec)
+    tree = fitter.fit()
+    return _saved(with_retrospective(fitter, tree, retrospective) if retrospective else tree, out)
 
 
 def import_posterior(

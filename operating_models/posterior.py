@@ -112,6 +112,12 @@ class Posterior:
     def warnings(self) -> list[str]:
         return list(json.loads(self.tree.attrs["warnings"]))
 
+    @property
+    def assumptions(self) -> list[str]:
+        """The fit's choices that every result should name."""
+        module = part(self.family, "data")
+        return module.assumptions(self.options) if hasattr(module, "assumptions") else []
+
     @cached_property
     def options(self) -> Any:
         schema = part(self.family, "data").Options

@@ -3,6 +3,7 @@
     MSE_REFERENCE_DIR=... python scripts/refit_examples.py [walleye_ricker ...]
 
 `fits/STOCK_NAME.toml` becomes `data/STOCK/NAME.nc`. The fit is judged on all its draws and then thinned.
+Those in `fits/unshipped` serve only the tests and benchmarks.
 """
 
 import os
@@ -19,7 +20,7 @@ from operating_models.fitting.fitter import Fitter
 from operating_models.posterior import write_posterior
 
 FITS = Path(__file__).parent / "fits"
-SHIPPED_DRAWS = {"walleye": 2000, "steelhead": 540, "chinook": 600}
+SHIPPED_DRAWS = {"walleye": 2000, "steelhead": 540, "chinook": 600, "swordfish": 2000}
 OBSERVATIONS = ("observed_data", "log_likelihood")
 
 
@@ -27,7 +28,7 @@ def read_example_fit(name: str) -> FitSpec:
     folder = Path(os.environ["MSE_REFERENCE_DIR"]).resolve().as_posix()
     with tempfile.TemporaryDirectory() as scratch:
         path = Path(scratch) / f"{name}.toml"
-        path.write_text((FITS / path.name).read_text("utf-8").replace("$MSE_REFERENCE_DIR", folder), "utf-8")
+        path.write_text(next(FITS.rglob(path.name)).read_text("utf-8").replace("$MSE_REFERENCE_DIR", folder), "utf-8")
         return read_fit_file(path)
 
 

@@ -34,6 +34,7 @@ MODELS = {
     "skate": _entry("skate/skate.nc", fishing_share=0.6),
     "cod": _entry("age_structured/cod.nc"),
     "flounder": _entry("age_structured/flounder.nc"),
+    "swordfish": _entry("swordfish/swordfish.nc"),
 }
 SALMON = ("steelhead", "chinook", "sockeye")
 ONE_OF_EACH = [name for name in MODELS if name not in ("walleye ricker", "chinook")]

@@ -38,9 +38,19 @@ def describe(tree: "xr.DataTree", out: Path | None) -> None:
         )
     describe_assessment(tree)
     show_status(tree)
+    if "retrospective" in tree:
+        _show_retrospective(tree["retrospective"].to_dataset())
     if out:
         say(f"\nPosterior: {out}")
     warn(json.loads(tree.attrs["warnings"]))
+
+
+def _show_retrospective(found: "xr.Dataset") -> None:
+    errors = found.relative_error.isel(peel=slice(1, None)).transpose("peel", "quantity")
+    table = errors.to_pandas().set_axis([f"Data to {year}" for year in errors.last_year.to_numpy()])
+    table.loc["Mohn's rho"] = found.rho.to_numpy()
+    title = "Retrospective: each refit's last year, relative to the whole fit's estimate for it:"
+    show(table.rename_axis(columns=None).map("{:+.3f}".format, na_action="ignore"), title)
 
 
 def describe_assessment(tree: "xr.DataTree") -> None:
@@ -73,3 +83,5 @@ def show_status(tree: "xr.DataTree") -> None:
     show(table, f"Status and {'stand-in ' * model.stand_ins}reference points, in {model.units}:")
     risks = ", ".join(f"{name} {value:.0%}" for name, value in table.attrs.items())
     say(f"{risks}. F is the {model.f_means}. MSY is landings.")
+    for text in posterior.assumptions:
+        say(text)

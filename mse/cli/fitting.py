@@ -24,6 +24,9 @@ def fit(
     self_test: Annotated[
         int | None, Option(min=1, metavar="N", help="Also simulate N data sets, refit, and report bias and coverage.")
     ] = None,
+    retrospective: Annotated[
+        int | None, Option(min=1, metavar="N", help="Production model: also refit less 1 to N years, for Mohn's rho.")
+    ] = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Fit a population model to data, and write its posterior."""
@@ -32,10 +35,13 @@ def fit(
     from operating_models.fitting.fit_file import read_fit_file
     from operating_models.fitting.fitter import Fitter
     from operating_models.posterior import write_posterior
+    from operating_models.surplus_production.retrospective import check_peels, with_retrospective
 
     spec = read_fit_file(examples.resolve(fit_file))
     if hindcast and spec.family != "salmon_ipm":
         raise InputError(f'{spec.path}: --hindcast forecasts a salmon run, so it needs model = "salmon_ipm".')
+    if retrospective:
+        check_peels(spec, retrospective)
     # A test of the model need not leave a posterior behind.
     out = out or (None if hindcast or self_test else Path(f"{spec.path.stem}.nc"))
     check_free(out, overwrite)
@@ -43,11 +49,13 @@ def fit(
     if quick:
         fitter.sampler = fitter.sampler.model_copy(update={"method": "mode"})
     tree = fitter.fit()
+    fitter.progress = False
+    if retrospective:
+        tree = with_retrospective(fitter, tree, retrospective)
     if out:
         write_posterior(tree, out.resolve())
     describe(tree, out)
 
-    fitter.progress = False
     if hindcast:
         from operating_models.salmon_ipm.hindcast import hindcast as forecast_again
 

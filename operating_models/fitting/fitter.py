@@ -84,6 +84,7 @@ class Fitter:
             trace = nutpie.sample(
                 compiled,
                 **self.sampler.model_dump(exclude={"method"}),
+                **getattr(self.module, "NUTS", {}),
                 save_warmup=False,
                 progress_bar=self.progress,
             )

@@ -1,6 +1,7 @@
 """Priors as data: stated by a family, overridden by a fit file, built in PyMC, and compared with the posterior."""
 
 import json
+import math
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -32,8 +33,8 @@ class Prior(Settings):
     distribution: Literal["normal", "half_normal", "lognormal", "uniform", "beta", "gamma", "dirichlet"] = Field(
         description="By default, that of the prior being replaced."
     )
-    mu: Values = Field(None, description="Mean of a normal; mean of the log of a lognormal.")
-    sigma: Values = Field(None, description="Standard deviation, on the log scale for a lognormal.")
+    mu: Values = Field(None, description="Mean of a normal; mean of the log of a lognormal, or give `median`.")
+    sigma: Values = Field(None, description="Standard deviation, on the log scale for a lognormal, or give `cv`.")
     lower: Values = Field(None, description="Bound of a uniform; cuts a normal; stretches a beta.")
     upper: Values = Field(None, description="As `lower`.")
     alpha: Values = Field(None, description="Shape of a beta or gamma; weights of a Dirichlet.")
@@ -132,9 +133,30 @@ def override(defaults: Mapping[str, Prior], changes: Mapping[str, Mapping[str, A
         if name not in defaults:
             raise InputError(f"{file}: priors: this model has no parameter '{name}'. {suggest(name, defaults)}")
         default = defaults[name].model_dump(exclude_none=True)
-        same = change.get("distribution", default["distribution"]) == default["distribution"]
+        distribution = change.get("distribution", default["distribution"])
+        change = _on_log_scale(change, f"{file}: priors.{name}") if distribution == "lognormal" else change
+        same = distribution == default["distribution"]
         priors[name] = parse(Prior, {**default, **change} if same else change, file, f"priors.{name}")
     return priors
+
+
+def log_sd(cv: float) -> float:
+    return math.sqrt(math.log1p(cv**2))
+
+
+def _on_log_scale(change: Mapping[str, Any], where: str) -> dict[str, Any]:
+    """A lognormal may be given by its `median` and `cv`."""
+    change = dict(change)
+    for given, ours, convert in (("median", "mu", math.log), ("cv", "sigma", log_sd)):
+        if given not in change:
+            continue
+        if ours in change:
+            raise InputError(f"{where}: give either {given} or {ours}.")
+        values = value if isinstance(value := change.pop(given), list) else [value]
+        if not all(type(x) in (int, float) and 0 < x < 1e100 for x in values):
+            raise InputError(f"{where}: {given} must be a number above 0.")
+        change[ours] = list(map(convert, values)) if isinstance(value, list) else convert(value)
+    return change
 
 
 def check_prior(name: str, prior: Prior, file: Path, length: int | None, lowest: float, highest: float) -> None:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from mse_base.errors import InputError
 from operating_models.importing.draws import Draws, from_columns, join_chains
+from operating_models.importing.jabba import read_jabba
 from operating_models.importing.plain import from_table
 from operating_models.tables.r_files import RValue, read_r
 
@@ -22,8 +23,10 @@ _CURE = (
 
 def read_r_draws(path: Path, raw: bytes) -> Draws:
     content = read_r(path, raw)
-    while (inner := _inner(content)) is not None:
+    while (jabba := read_jabba(content)) is None and (inner := _inner(content)) is not None:
         content = inner
+    if jabba is not None:
+        return jabba
     if "stanfit" in content.texts("class"):
         return _from_stanfit(path, content)
     if content.items() and "data.frame" not in content.texts("class"):
@@ -40,7 +43,9 @@ def _inner(content: RValue) -> RValue | None:
         return None
     if "brmsfit" in classes:
         return content.get("fit")
-    fits = {name: entry for name, entry in items if _FITS.intersection(entry.texts("class"))}
+    fits = {
+        name: entry for name, entry in items if _FITS.intersection(entry.texts("class")) or entry.get("pars_posterior")
+    }
     holder = next((name for name in _HOLDERS if name in names), None)
     if holder is not None and (classes or holder in fits or not fits):
         return content.get(holder)

@@ -40,7 +40,8 @@ def data_sections(posterior: Posterior, units: str) -> list[Section]:
         for key in [{other: value} for value in observed[other].values] if other else [{}]:
             title = ", ".join([name, *map(str, key.values())])
             seen, fitted, years = observed.sel(key).to_numpy(), expected.sel(key).to_numpy(), observed[time].to_numpy()
-            fits.append(panel(title, _TIME[time], f"{name} ({units})", partial(_against, years, seen, fitted)))
+            label = f"{name} ({observed.attrs.get('units', units)})"
+            fits.append(panel(title, _TIME[time], label, partial(_against, years, seen, fitted)))
             with np.errstate(divide="ignore", invalid="ignore"):
                 misfit = np.log(seen / np.median(fitted, axis=-1))
             draw = partial(stems, x=years, y=np.where(np.isfinite(misfit), misfit, np.nan))

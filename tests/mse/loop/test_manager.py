@@ -37,7 +37,7 @@ NOISY = {"observation_sd": 0.3}
 def test_with_perfect_knowledge_a_quota_takes_the_f_that_effort_would(model, tmp_path):
     rules = one_of_each_rule(model) + [FMSY, own_rule(tmp_path, "return 0.2", returns="f", compiled=False)]
     # A rate rule names no F: as a quota it takes that share of the stock.
-    rules = [x for x in rules if model in SALMON or x["type"] not in ("escapement_goal", "tiered")]
+    rules = [x for x in rules if model in (*SALMON, "swordfish") or x["type"] not in ("escapement_goal", "tiered")]
     quota, effort = (project(model, rules, TRUE | {"control": x, "max_f": 10}) for x in ("quota", "effort"))
     np.testing.assert_allclose(quota.trajectories["f"], effort.trajectories["f"], rtol=1e-6, atol=1e-9)
     assert quota.metrics["p_overfishing"][-2, 0] == 0

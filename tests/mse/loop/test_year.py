@@ -40,6 +40,7 @@ def test_any_quota_on_any_stock(model, max_f):
     assert series["ssb"][5, :, -1].max() < 1e-3 * series["ssb"][0, :, 0].mean()
     np.testing.assert_allclose(series["yield"] + series["shortfall"], series["advice"], rtol=1e-12)
     cap = min(max_f, np.log(2)) if model == "catch and release" else max_f
+    cap = min(cap, 1) if model == "swordfish" else cap  # its F is a share
     if model == "flounder":  # the cap is on its most fished age, and F is the mean over ages 3 to 6
         draws = world_of(model).model.posterior.draws.stack(sample=["chain", "draw"])
         by_age = (draws.selectivity * draws.fleet_f).sum("fleet")
@@ -126,7 +127,8 @@ def test_quota_and_effort_control(model):
     np.testing.assert_allclose(quota["yield"][..., 0], 1.5 * effort["yield"][..., 0], rtol=1e-12)
     np.testing.assert_allclose(effort["f"], 0.15)
     landing = (0.15 - 0.1 * np.log(2)) / 0.9 if model == "catch and release" else 0.15
-    np.testing.assert_allclose(by_abundance["yield"], 1.5 * by_abundance["abundance"] * -np.expm1(-landing), rtol=1e-12)
+    share = landing if model == "swordfish" else -np.expm1(-landing)
+    np.testing.assert_allclose(by_abundance["yield"], 1.5 * by_abundance["abundance"] * share, rtol=1e-12)
     fixed = course(model, [LIGHT | {"fixed_catches": [0.01 * size_of(model)]}], {"control": "effort"})
     np.testing.assert_allclose(fixed["yield"][..., 0], 0.01 * size_of(model))
     np.testing.assert_allclose(fixed["f"][..., 1:], 0.15)
@@ -196,7 +198,7 @@ def test_every_setting_is_covered():
 def test_a_stress_acts_from_its_year_and_not_before(model):
     rules, start = one_of_each_rule(model), {"stress_from": world_of(model).model.first_year + 4}
     for name, (neutral, value, needs) in STRESSES.items():
-        if name == "natural_mortality" and model in SALMON:
+        if name == "natural_mortality" and model in (*SALMON, "swordfish"):
             continue
         usual, changed = (course(model, rules, options=start | needs | {name: x}) for x in (neutral, value))
         assert all(np.array_equal(usual[key][..., :4], changed[key][..., :4]) for key in usual if key != "recruits"), (

@@ -20,6 +20,7 @@ from tests.support import (
     FMSY,
     LIGHT,
     MODELS,
+    ONE_OF_EACH,
     RAMP,
     SALMON,
     course,
@@ -98,6 +99,7 @@ def test_draws_that_decline_unfished_stay_in_the_risks():
         ("chinook", "run", "run"),
         ("skate", "ssb", "abundance"),
         ("cod", "ssb", "ssb"),
+        ("swordfish", "ssb", "biomass"),
     ],
 )
 def test_replaying_the_history_gives_the_fit(model, ours, fitted):
@@ -283,6 +285,7 @@ IN_UNITS = {
     "sockeye": (("spawners", "run", "recruits_at_age"), ("b",), ()),
     "skate": (("abundance", "earlier_adults"), (), ()),
     "cod": (("weight", "ssb", "abundance", "catch"), ("b",), ()),
+    "swordfish": (("K", "biomass"), (), ("catch",)),
 }
 IN_UNITS["flounder"] = IN_UNITS["cod"]
 
@@ -366,8 +369,9 @@ def test_dead_releases_count_in_f_and_not_in_yield(dying):
         np.testing.assert_allclose(result.trajectories["ssb"][rule, :, 1], spawners, rtol=1e-10)
 
 
-@every_model
+@pytest.mark.parametrize("model", [name for name in ONE_OF_EACH if name != "swordfish"])
 def test_proxies_do_what_they_say(model):
+    """The swordfish has no Fcrash. Its family's tests check its proxies."""
     rules = [{"type": "constant_f", "f_fcrash": share} for share in (0.9, 1.1)] + [{"type": "constant_f", "f_spr": 0.4}]
     result = course(model, rules, PERFECT, CALM | {"reference_basis": "median"}, years=600)
     ssb, f = result["ssb"], result["f"][..., 0]
