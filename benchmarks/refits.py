@@ -47,7 +47,7 @@ def our_fit(catch: Array, index: Array, **settings: Any) -> dict[str, Array]:
     seen[:, view.INDEX], seen[1:, view.CATCH] = index[:, lanes], catch[: years - 1, lanes]
     known[view.INDEX_MEAN] = index.mean(axis=0)[lanes]
     memory, numbers = to_blocks(np.zeros((memory_rows(years), len(lanes)))), ProductionSettings(**settings)
-    table = np.array([numbers.production_numbers(0, 1, 0)])
+    table = np.array([numbers.production_numbers({}, 0, 1, 0)])
     _assess(compile_assessment("production"), to_blocks(seen), to_blocks(known), memory, table)
     names = ("R", "K", "BIOMASS", "MISFIT", "FAILED")
     return {name.lower(): from_blocks(memory)[getattr(production, name), :cases] for name in names}
@@ -89,7 +89,7 @@ def main() -> None:
     model = {"posterior": str(DATA / "swordfish/swordfish.nc")}
     scenario = {"draws": 1000, "years": 30, "operating_model": [model], "rule": [rule]}
     without, _ = _seconds(scenario | {"management": {"observation_sd": 0.2}})
-    for shape in ("fox", 1.188, "schaefer"):
+    for shape in ("schaefer", "fox", 1.188):
         management = {"observation_sd": 0.2, "assessment": "production", "production_shape": shape}
         whole, (world, rules) = _seconds(scenario | {"management": management})
         print(f"{shape}: the run takes {whole:.1f} s, and a refit {(whole - without) / 3:.2f} microseconds")
@@ -101,11 +101,13 @@ def main() -> None:
         for before, name in ((past.catch, "yield"), (past.abundance, "abundance"))
     )
     index *= np.random.default_rng(1).lognormal(0, 0.2, index.shape)
-    last, ours = our_fit(catch[:-1], index[:-1]), our_fit(catch, index)
+    last, ours = (our_fit(catch[:end], index[:end], production_shape=1.188) for end in (-1, None))
     both = np.flatnonzero(last["failed"] + ours["failed"] == 0)
 
     def fit(i: int) -> float:
-        return scipy_fit(lambda r, k: plain_misfit(r, k, catch[:, i], index[:, i]), last["r"][i], last["k"][i])[2]
+        return scipy_fit(
+            lambda r, k: plain_misfit(r, k, catch[:, i], index[:, i], m=1.188), last["r"][i], last["k"][i]
+        )[2]
 
     seconds, theirs = best_of(1, lambda: np.array([fit(i) for i in both]))
     gap = (ours["misfit"][both] - theirs).max()

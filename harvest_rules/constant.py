@@ -48,6 +48,10 @@ class ConstantCatch(CatchRule):
     def uses_survey(self) -> bool:
         return False
 
+    @property
+    def uses_assessment(self) -> bool:
+        return self.catch_msy is not None
+
     advise: ClassVar[Any] = staticmethod(ConstantF.advise)
 
 

@@ -38,6 +38,10 @@ class IndexRule(CatchRule):
     )
 
     @property
+    def uses_assessment(self) -> bool:
+        return False
+
+    @property
     def uses_history(self) -> bool:
         return True
 

@@ -69,6 +69,10 @@ class Rule(Constraints):
         return True
 
     @property
+    def uses_assessment(self) -> bool:
+        return True
+
+    @property
     def uses_history(self) -> bool:
         return False
 

@@ -47,7 +47,7 @@ def describe_advice(scenario: Scenario, pool: str) -> xr.Dataset:
     if case.management.refits:  # rules go by the first fit, not by the beliefs
         decided = int(first[0] - limits["management_lag"][0])
         fmsy, bmsy = (quantile(f"estimated_{name}", 0, decided) for name in ("fmsy", "ssbmsy"))
-        k = bmsy / bmsy_share.py_func(case.management.production_m)
+        k = bmsy / bmsy_share.py_func(case.management.production_m(known))
         known |= {"fmsy": fmsy, "ssbmsy": bmsy, "msy": fmsy * bmsy, "ssb0": k}
     stock = _stock(world, case, known)
     # Under effort control the advice is an F, so the catch that it would take stands for it.
@@ -83,9 +83,10 @@ def _stock(world: World, case: Case, known: dict[str, float]) -> Stock:
 def _share_at(world: World) -> Callable[[Any], Any]:
     """The share of today's fishable stock that an F takes, as the manager turns one into the other."""
     model, settings = world.model, world.management
-    if settings.refits:
+    by_abundance = settings.quota_from == "abundance" and settings.control == "quota"
+    if settings.refits or (by_abundance and model.f_is_rate):
         return lambda f: np.minimum(f, 1)
-    if settings.quota_from == "abundance" and settings.control == "quota":
+    if by_abundance:
         return lambda f: -np.expm1(-np.maximum(f - world.beliefs["release_f"], 0) * world.beliefs["landed_per_f"])
     fs = np.concatenate([[0], np.geomspace(0.002, settings.max_f, _FS - 1)])
     draws = np.tile(np.linspace(0, len(model.every) - 1, LANES).astype(int), _FS)

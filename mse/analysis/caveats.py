@@ -18,15 +18,24 @@ _NOTABLE_BIAS, _OFTEN_FAILED = 0.05, 0.1
 
 
 def _assessment_biases(scenario: Scenario, metrics: xr.Dataset) -> list[str]:
-    found = []
+    if not any(x.management.assessment != "none" for x in scenario.cases[:_MOST_NAMED]):
+        return []
+    found, informed = [], np.array([x.rule.uses_assessment for x in scenario.rules])
+    metrics = metrics.isel(rule=informed) if informed.any() else metrics
     for i, case in list(enumerate(scenario.cases))[:_MOST_NAMED]:
         if (name := case.management.assessment) != "none":
             estimated = {"bias_ssb": "stock size"} | ({"bias_fmsy": "Fmsy"} if name == "production" else {})
             if name.startswith("ricker"):
                 estimated = {"bias_fmsy": "Fmsy", "bias_ssbmsy": "Smsy"}
             spans = {label: metrics[key][i].dropna("rule") for key, label in estimated.items()}
-            sizes = [f"{label} by {x.min():+.0%} to {x.max():+.0%}" for label, x in spans.items() if x.size]
-            if sizes and (name != "shortcut" or abs(spans["stock size"]).max() >= _NOTABLE_BIAS):
+            ends = {
+                label: dict.fromkeys(f"{x:+.0%}" for x in (own.min(), own.max()))
+                for label, own in spans.items()
+                if own.size
+            }
+            sizes = [f"{label} by {' to '.join(own)}" for label, own in ends.items()]
+            notable = any(abs(x).max() >= _NOTABLE_BIAS for x in spans.values() if x.size)
+            if sizes and (notable or name not in ("shortcut", "production")):
                 found.append(f"{case.label}: over the rules, the `{name}` assessment misjudges {' and '.join(sizes)}.")
             if name == "production" and (failed := float(metrics.p_assessment_failed[i].max())) >= _OFTEN_FAILED:
                 found.append(

@@ -166,7 +166,8 @@ def _assessment_settings(world: World) -> list[float]:
         sds = (settings.observation_sd, settings.filter_process_sd, settings.filter_growth_sd)
         return [*np.square(sds), settings.data_lag, settings.survey_interval]
     if settings.refits:
-        return settings.production_numbers(settings.data_lag, settings.survey_interval, world.model.history.years[0])
+        timing = settings.data_lag, settings.survey_interval, world.model.history.years[0]
+        return settings.production_numbers(world.beliefs, *timing)
     return [world.beliefs["mean_basis"], len(WALKS) if settings.assessment == "ricker_kalman" else 1]
 
 

@@ -111,7 +111,7 @@ def to_quota(loop: Loop, year: int) -> Lanes:
 def _share_taken(loop: Loop, year: int, f: Lanes) -> Lanes:
     """The share of exploitable abundance that the manager expects an F to land."""
     setup, known = loop.setup, loop.known
-    if setup.refits:
+    if setup.refits or (setup.f_is_rate and not setup.by_catch_equation):
         return f
     if not setup.by_catch_equation:  # under catch and release, part of F lands nothing
         return decay(maximum(f - known[view.RELEASE_F], 0.0) * known[view.LANDED_PER_F])[1]

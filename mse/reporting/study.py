@@ -25,7 +25,7 @@ _YEARLY = (*QUADRANTS, "p_overfishing", "p_overfished")
 _SMALL_BYTES = 50e6
 _LEADING = (
     *("share_below_sgen", "worst_population_risk", "share_lost", "p_above_sgen", "p_above_upper"),
-    *("p_below_goal", "p_within_goal", "p_above_goal", "p_subsistence_met", "p_assessment_failed"),
+    *("p_below_goal", "p_within_goal", "p_above_goal", "p_subsistence_met"),
 )
 _LONG_SETTING = re.compile(r"(?<==)-?\d+\.\d{7,}(?=[,)])")
 

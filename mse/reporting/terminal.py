@@ -31,7 +31,7 @@ _COLUMNS = {
     "worst_population_risk": ("weakest", "< Sgen"),
     "share_lost": ("pops", "lost"),
 }
-_USUAL = ("p_overfishing", "p_overfished", "p_green", "risk3", "mean_yield", "aav", "p_closed")
+_USUAL = ("p_overfishing", "p_overfished", "p_green", "risk3", "mean_yield", "p_assessment_failed", "aav", "p_closed")
 _SALMON = ("risk3", "mean_yield", "mean_harvest_rate", "p_green", "aav", "p_closed")
 _TOPICS = ("The rule in words", "The weakest population", "Does it rest on a prior?")
 
@@ -91,7 +91,7 @@ def _widths(columns: list[list[str]]) -> list[int]:
 
 def _table(study: Study, view: View) -> list[str]:
     usual = _SALMON if study.kind == SALMON else _USUAL
-    shown = [*[x for x in study.leading if x in _COLUMNS][: 3 + (study.kind != SALMON)], *usual]
+    shown = [*[x for x in study.leading if x in _COLUMNS][:3], *(x for x in usual if x in study.measures)]
     essential = shown[: shown.index("mean_yield") + 1]
     columns = [[*map(study.say, _COLUMNS[x]), *(cell(study, view, rule, x) for rule in study.listed)] for x in shown]
     # An objective on another metric or period shows its own value, or its verdict would seem to contradict the row.

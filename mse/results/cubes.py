@@ -104,7 +104,7 @@ class Cubes:
         """The trajectories that are kept."""
         run, names = self.scenario.run, (*TRAJECTORIES, *self.scenario.run.record)
         small = 8 * len(names) * prod(self.shape("trajectories")) <= SMALL_TRAJECTORIES
-        if run.keep == "summary" or not (run.keep or run.record or small):
+        if run.keep == "summary" or not (run.keep == "trajectories" or run.record or small):
             return ()
         check_limit("draw-years in one rule's trajectories", run.draws * len(self.years), f"{self.scenario.path}: keep")
         return names
@@ -125,11 +125,14 @@ class Cubes:
         }
         return {node: own for node, own in variables.items() if own}
 
+    def dtype(self, node: str) -> str:
+        return "float32" if node == "trajectories" and self.scenario.run.keep == "compact" else "float64"
+
     def shape(self, node: str) -> tuple[int, ...]:
         return tuple(self.sizes[dim] for dim in DIMENSIONS[node])
 
     def nbytes(self, node: str) -> int:
-        return 8 * len(self.variables.get(node, ())) * prod(self.shape(node))
+        return np.dtype(self.dtype(node)).itemsize * len(self.variables.get(node, ())) * prod(self.shape(node))
 
     @property
     def draw_years(self) -> int:

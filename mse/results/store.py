@@ -37,7 +37,8 @@ class InMemory:
     def __init__(self, cubes: Cubes) -> None:
         self.cubes = cubes
         self.arrays = {
-            node: {name: np.full(cubes.shape(node), np.nan) for name in own} for node, own in cubes.variables.items()
+            node: {name: np.full(cubes.shape(node), np.nan, cubes.dtype(node)) for name in own}
+            for node, own in cubes.variables.items()
         }
 
     def write(self, task: Task, piece: Piece) -> None:
@@ -78,7 +79,7 @@ def _zarr_files(nodes: Mapping[str, xr.Dataset], cubes: Cubes | None = None) -> 
                     f"{path}/{name}",
                     shape=cubes.shape(path),
                     chunks=cubes.chunks(path),
-                    dtype="float64",
+                    dtype=cubes.dtype(path),
                     fill_value=np.nan,
                     compressors=sums.CODECS,
                     dimension_names=DIMENSIONS[path],
@@ -103,7 +104,10 @@ def _encoded(task: Task, piece: Piece) -> Iterator[tuple[str, bytes]]:
         for name, values in variables.items():
             if "rule" in DIMENSIONS[node] and (short := task.batch - len(values)):  # the last chunk is stored whole
                 values = np.pad(values, [(0, short)] + [(0, 0)] * (values.ndim - 1))
-            yield _chunk(task, node, name), sums.encode(np.ascontiguousarray(values, "<f8"))
+            yield (
+                _chunk(task, node, name),
+                sums.encode(np.ascontiguousarray(values, "<f4" if values.dtype == np.float32 else "<f8")),
+            )
 
 
 class Store(Folder):

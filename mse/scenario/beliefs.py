@@ -65,6 +65,7 @@ def _medians(
     for choice, _ in believed:
         model = choice.load(posteriors)
         fixed = model.releases | {"mean_basis": model.basis(1.0)}
+        fixed |= {"shape": np.median(model.m)} if hasattr(model, "m") else {}  # of a production model
         points.append(for_rules(model.points(names, model.every)) | {name: np.array([x]) for name, x in fixed.items()})
     shared = [name for name in points[0] if all(name in own for own in points)]
     weights = [weight for _, weight in believed]

@@ -188,8 +188,10 @@ class Run(Settings):
     seed: int = Field(1, ge=0, lt=2**63, description="Seed of all noise.")
     draws: int = Field(1000, ge=1, description="Futures for each rule. Past the posterior's size, it is reused.")
     years: int = Field(50, ge=1, description="Years to project.")
-    keep: Literal["trajectories", "summary"] | None = Field(
-        None, description="Whether to store every draw's course; by default, while that takes under 200 MB."
+    keep: Literal["trajectories", "compact", "summary"] | None = Field(
+        None,
+        description="Whether to store every draw's course; by default, while that takes under 200 MB. `compact` does "
+        "as the default, but keeps 7 digits in half the space.",
     )
     record: list[str] = Field([], description=f"Further trajectories to keep, of: {', '.join(ON_REQUEST)}.")
     weights: Literal["given", "pseudo_bma", "stacking"] = Field(

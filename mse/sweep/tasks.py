@@ -4,6 +4,7 @@ import logging
 import pickle
 import threading
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -56,6 +57,8 @@ class Job:
                     prepare(function.code)
                 compiled_steps(world, function)
         projected = run_rules(world, self.rules, self.variables.get("trajectories", ()))
+        if self.run.keep == "compact":
+            projected.trajectories = {name: _compact(x) for name, x in projected.trajectories.items()}
         piece = {}
         for node, names in self.variables.items():
             if (dim := node.removesuffix("s")) in self.parts:
@@ -79,6 +82,10 @@ class Job:
         if not any(self.years):
             return values
         return np.pad(values, [(0, 0)] * (values.ndim - 1) + [self.years], constant_values=np.nan)
+
+
+def _compact(values: Array) -> Any:
+    return np.minimum(values, np.finfo(np.float32).max, out=values).astype(np.float32)
 
 
 def check_versions(client: dict[str, str], worker: dict[str, str], address: str = "A worker") -> None:

@@ -71,9 +71,12 @@ def moved_prior(posterior: Posterior, name: str, direction: int) -> Prior:
     z = direction / np.sqrt(values[0].size)
     settings: dict[str, Any] = prior.model_dump(exclude_none=True)
     given = {key: np.asarray(x) for key, x in settings.items() if key != "distribution"}
-    if _overlap(posterior, name) <= MAX_OVERLAP and values.ndim <= 2 and (values > 0).all():
-        centre, sd = np.quantile(np.log(values), ndtr(z), axis=0), np.log(values).std(axis=0)
-        settings = {"distribution": "lognormal", "mu": centre, "sigma": sd}
+    if _overlap(posterior, name) <= MAX_OVERLAP and values.ndim <= 2:
+        ends = {
+            key: x.item() for key, x in zip(("lower", "upper"), map(np.min, prior.marginal().support()), strict=True)
+        }
+        settings = {"distribution": "normal", "mu": np.quantile(values, ndtr(z), axis=0), "sigma": values.std(axis=0)}
+        settings |= {key: x for key, x in ends.items() if np.isfinite(x)}
     elif prior.distribution in ("normal", "lognormal"):
         settings["mu"] = given["mu"] + z * given["sigma"]
     elif prior.distribution == "uniform":

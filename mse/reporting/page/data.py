@@ -15,7 +15,7 @@ from mse.reporting.vocabulary import SALMON
 MOST_PERIODS, MOST_GRIDS = 6, 3
 _FAN_NUMBERS, _CLOUD_POINTS, _GRID_CELLS, _FRONTIER_POINTS = 400_000, 40_000, 50_000, 6_000
 _FANS = ("ssb", "yield", "f_fmsy")
-_MAIN = ("mean_yield", "risk3", "p_green", "p_overfishing", "p_overfished", "aav", "p_closed")
+_MAIN = ("mean_yield", "risk3", "p_green", "p_overfishing", "p_overfished", "aav", "p_closed", "p_assessment_failed")
 _SALMON = ("mean_ssb", "mean_harvest_rate", "aav", "p_closed")
 
 
@@ -52,7 +52,7 @@ class PageData:
 
     def everything(self) -> dict[str, Any]:
         study, colours = self.study, palette.RULE_COLOURS
-        main = _SALMON if study.kind == SALMON else _MAIN
+        main = [x for x in (_SALMON if study.kind == SALMON else _MAIN) if x in study.measures]
         metrics = {
             name: {"heading": wording.heading(study, name), "definition": wording.definition(study, name)}
             | {"probability": wording.is_probability(name)}

@@ -89,7 +89,7 @@ def test_the_rule_gets_scipys_fit_to_what_the_manager_saw(tmp_path, model, setti
     index, catch, years = saved["past"][0, lag:], saved["past"][1, 1:], years[: len(years) - lag]
     skipped = (years >= stock.first_year) & ((years - stock.first_year) % settings.get("survey_interval", 1) > 0)
     index[skipped | (years < settings.get("production_index_from", 0))] = np.nan
-    shape = {"m": 1 if "production_shape" in settings else 2, "depletion": settings.get("production_depletion", 1)}
+    shape = {"m": 1 if model == "cod" else stock.m[0], "depletion": settings.get("production_depletion", 1)}
     fitted = np.flatnonzero(result.by_draw["p_assessment_failed"][0, 1] == 0)
     assert len(fitted) >= 6
     for i in fitted:
@@ -102,7 +102,7 @@ def test_the_rule_gets_scipys_fit_to_what_the_manager_saw(tmp_path, model, setti
         assert misfit(r, k) < scipy_fit(misfit, 0.8 * r, 1.5 * k)[2] + 1e-4
         ahead = np.r_[catch[:, i], [standing] * settings.get("management_lag", 0)]
         assert biomass == pytest.approx(plain_course(r, k, ahead, **shape)[-1], rel=1e-6)
-        assert (bmsy, msy) == pytest.approx((k / (2 if shape["m"] == 2 else np.e), fmsy * bmsy))
+        assert (bmsy, msy) == pytest.approx((k * (1 / np.e if model == "cod" else 0.4), fmsy * bmsy), rel=1e-3)
 
 
 def test_a_failed_fit_leaves_the_last_estimates_and_is_counted(tmp_path):
@@ -168,3 +168,14 @@ def test_its_doubts_are_reported():
     assert all(x in warnings for x in ("set production_depletion", "refits fail", "production_k_prior is 400"))
     idle = mse.run(tables("cod", [RAMP], {"assessment": "biomass", "production_shape": "fox"})).attrs["warnings"]
     assert "production_shape has no effect" in idle
+
+
+@pytest.mark.parametrize("lag", [0, 1, 2, 3])
+def test_it_beats_the_survey(lag):
+    management = {"observation_sd": 0.3, "data_lag": lag}
+    raw, refitted = (
+        course("swordfish", [RAMP], management | {"assessment": x}, draws=128, years=20) for x in ("none", "production")
+    )
+    errors = [np.sqrt(np.mean(np.log(x["estimate"] / x["ssb"]) ** 2)) for x in (raw, refitted)]
+    print(lag, errors)
+    assert errors[1] < errors[0]

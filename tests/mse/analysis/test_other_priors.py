@@ -128,9 +128,9 @@ def test_a_verdict_that_turns_is_in_the_headline_and_unreliable_weights_ask_for_
     answer = answers(Study(mse.run(tables("walleye", rules, draws=1000, years=30, performance=judged))))[0]
     assert "fails under a lower prior on productivity at low stock size, while “rule 0” passes" in answer.headline
     assert "With a higher one" in answer.points["Does it rest on a prior?"].partition("the rule fails")[2]
-    text = risk_text(mse.run(tables("steelhead", RULES, performance=JUDGED)))
+    text = risk_text(mse.run(tables("chinook", RULES, performance=JUDGED)))
     assert "unreliable (Pareto k" in text.replace("\n", " ")
-    assert tomllib.loads(text[text.index("[priors]") :])["priors"]["alpha"]["sigma"] > 60
+    assert tomllib.loads(text[text.index("[priors]") :])["priors"]["capacity_smolts"]["sigma"] > 4e7
 
 
 def test_an_operating_model_can_name_a_prior():

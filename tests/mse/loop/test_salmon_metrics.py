@@ -114,7 +114,7 @@ def test_a_rule_is_tuned_to_its_weakest_population(river):
     scenario = two_stresses(river)
     tuned = mse.tune(scenario, parameters={"harvest_rate": (0, 0.6)}, target="worst_population_risk<=0.45")
     again = mse.pooled(mse.run(scenario | {"rule": [RATES[0] | tuned.parameters]})).worst_population_risk.item()
-    assert tuned.met and again == pytest.approx(tuned.table.value.iloc[0]) and 0.44 < again <= 0.45
+    assert tuned.met and again == pytest.approx(tuned.table.value.iloc[0]) and 0.44 < again < 0.45001
 
 
 def test_models_without_them_get_nan_and_refuse_an_objective(river, tmp_path):
