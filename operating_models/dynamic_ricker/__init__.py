@@ -1,1 +1,1 @@
-"""Ricker model whose productivity changes through time."""
+"""Ricker model of a brood table, with productivity that is constant or changes through time."""

@@ -37,10 +37,11 @@ def cautions(groups: Mapping[str, xr.Dataset], summary: xr.Dataset, options: Opt
             )
         if reason:
             notes.append(f"{reason} The prior sets b, and so Smsy and MSY. {cure}")
+    ar1 = ', and errors = "ar1"' * (options.form == "constant" and options.errors == "iid")
     for name, fault in (("ljung_box_p", "autocorrelated (Ljung-Box"), ("shapiro_p", "not normal (Shapiro-Wilk")):
         if best[name] < _CHECK_LEVEL:
             notes.append(
                 f"The one-step forecast errors are {fault} p = {float(best[name]):.1g}), against what the model "
-                "assumes. Compare the other forms."
+                f"assumes. Compare the other forms{ar1}."
             )
     return notes

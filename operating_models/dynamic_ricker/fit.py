@@ -1,10 +1,11 @@
-"""The Ricker model with changing productivity in PyMC. The walk is integrated out, and drawn back afterwards."""
+"""The Ricker model in PyMC. A walk is integrated out, and drawn back afterwards."""
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
 
+from operating_models.dynamic_ricker import constant
 from operating_models.dynamic_ricker.cautions import cautions as cautions
 from operating_models.dynamic_ricker.kalman import Floats
 from operating_models.dynamic_ricker.maximum_likelihood import maximum_likelihood
@@ -31,13 +32,19 @@ def _spectrum(model: Regression) -> tuple[Floats, Floats]:
 
 def build(data: Data, options: Options, priors: dict[str, Prior]) -> pm.Model:
     broods = regression(data, options)
-    values, vectors = _spectrum(broods)
+    y, design = broods.y[broods.seen], broods.design[broods.seen]
     with pm.Model() as model:
-        r, q = priors["r"].variable("r"), priors["q"].variable("q")
+        errors = {name: priors[name].variable(name) for name in ("r", "q", "phi") if name in priors}
         coefficients = pt.stack([priors[name].variable(name) for name in broods.coefficients])
-        mean = (pm.Data("design", vectors.T @ broods.design[broods.seen]) * coefficients).sum(axis=1)
-        sd = pt.sqrt(r + q * pm.Data("eigenvalues", values))
-        pm.Normal("broods", mean, sd, observed=pm.Data("y", vectors.T @ broods.y[broods.seen]))
+        if broods.walks:
+            values, vectors = _spectrum(broods)
+            y, design = vectors.T @ y, vectors.T @ design
+            variance = errors["r"] + errors["q"] * pm.Data("eigenvalues", values)
+        observed, mean = pm.Data("y", y), (pm.Data("design", design) * coefficients).sum(axis=1)
+        if not broods.walks:
+            inherited, spread = constant.links(broods.seen, errors.get("phi", 0.0))
+            mean, variance = mean + inherited * pt.roll(observed - mean, 1), errors["r"] * spread
+        pm.Normal("broods", mean, pt.sqrt(variance), observed=observed)
     return model
 
 
@@ -54,12 +61,16 @@ def derive(
 
 def _leave_one_out(draws: xr.Dataset, model: Regression) -> xr.Dataset:
     """Each brood's log density given all the others, which is what PSIS-LOO needs when they are correlated."""
-    values, vectors = _spectrum(model)
     draws = draws.transpose("chain", "draw", ...)
     coefficients = np.stack([draws[name] for name in model.coefficients], axis=-1)
     residual = (model.y - coefficients @ model.design.T)[..., model.seen]
-    weight = 1 / (draws.r.to_numpy()[..., None] + draws.q.to_numpy()[..., None] * values)
-    precision, pull = weight @ (vectors**2).T, (residual @ vectors * weight) @ vectors.T
+    r = draws.r.to_numpy()
+    if model.walks:
+        values, vectors = _spectrum(model)
+        weight = 1 / (r[..., None] + draws.q.to_numpy()[..., None] * values)
+        precision, pull = weight @ (vectors**2).T, (residual @ vectors * weight) @ vectors.T
+    else:
+        precision, pull = constant.given_the_rest(residual, model.seen, r, np.asarray(draws.get("phi", 0 * r)))
     score = np.full((*residual.shape[:2], len(model.y)), np.nan)
     score[..., model.seen] = 0.5 * (np.log(precision / (2 * np.pi)) - pull**2 / precision)
     coords = {"chain": draws.chain, "draw": draws.draw, "brood_year": model.brood_years}

@@ -1,8 +1,9 @@
-"""The Ricker model with changing productivity as an operating model."""
+"""The Ricker model of one brood table as an operating model."""
 
 from typing import Literal
 
 import numpy as np
+import xarray as xr
 from pydantic import Field
 
 from mse_base.blocks import Array, Indices
@@ -33,7 +34,7 @@ class Projection(SalmonOptions):
 class Model(SalmonModel):
     Options = Projection
     ricker = True
-    tags = ("assumed productivity",)
+    tags: tuple[str, ...] = ("assumed productivity",)
 
     def __init__(self, posterior: Posterior, options: Projection) -> None:
         fitted = posterior.options
@@ -42,21 +43,26 @@ class Model(SalmonModel):
                 f'{posterior.source}: form = "level" has no density dependence, so the stock has no MSY and no upper '
                 'bound. Fit form = "level_density" to use it as an operating model.'
             )
+        if fitted.form == "constant" and "productivity_future" in options.model_fields_set:
+            raise InputError(f'{posterior.source}: productivity_future has no effect on form = "constant". Remove it.')
         if not fitted.ages:
             raise InputError(f"{posterior.source}: a projection needs ages at return. Fit with ages and age_shares.")
         super().__init__(posterior, options)
         self.units = fitted.units
-        self.b, self.r = posterior.values("b"), posterior.values("r")
+        none, has = np.zeros(posterior.size), posterior.draws.__contains__
+        self.phi, self.last_noise = (posterior.values(x) if has("phi") else none for x in ("phi", "last_deviation"))
+        # r is the variance of one year's innovation; this is the noise's in the long run.
+        self.b, self.r = posterior.values("b"), posterior.values("r") / (1 - self.phi**2)
         shares = posterior.data.constant.age_shares.to_numpy()
         self.age_weights = np.outer(shares * fitted.age_concentration, np.ones(posterior.size))
 
         along = next(dim for dim in posterior.draws.productivity.dims if dim not in ("chain", "draw"))
         path = posterior.values("productivity", str(along))
-        self.median_ln_alpha = path.mean(axis=0)
+        self.median_ln_alpha = path[0] if fitted.form == "constant" else path.mean(axis=0)
         path = path - self.median_ln_alpha
         self.last, self.variance = path[-1], (path**2).mean(axis=0)
         self.correlation = (path[1:] * path[:-1]).sum(axis=0) / ((path**2).sum(axis=0) + 1e-300)
-        self.step_sd = np.sqrt(posterior.values("q"))
+        self.step_sd = np.sqrt(posterior.values("q")) if has("q") else none
         if fitted.form == "covariate":
             # It is the covariate's effect d that walks, so productivity moves by the covariate times as much.
             d, effect = posterior.values("d", str(along)), path + self.median_ln_alpha - posterior.values("a")
@@ -78,7 +84,9 @@ class Model(SalmonModel):
             level = last + np.cumsum(scale * steps * self.step_sd[draws], axis=0) * (future == "random_walk")
         # A free walk has no bound; e^50 times today's productivity already means no bound at all.
         level = np.clip(level, -50, 50)
-        noise = self.rescaled(np.sqrt(r) * streams.normal("process", broods), scale, lambda k: k**2 * r / 2)
+        before = self.last_noise[draws] / (np.sqrt(r) + 1e-300)
+        noise = np.sqrt(r) * autoregress(streams.normal("process", broods), self.phi[draws], before)
+        noise = self.rescaled(noise, scale, lambda k: k**2 * r / 2)
         return level + noise, level - self.basis(variance / 2)
 
     def fitted_deviations(self, broods: Indices) -> Array:
@@ -90,3 +98,31 @@ class Model(SalmonModel):
         basis = "each year's own" if options.status == "shifted" else "the fitted long-term mean"
         future = _FUTURES[options.productivity_future]
         return [f"Productivity is assumed: it {future}. Reference points use {basis} productivity."]
+
+
+class Constant(Model):
+    """It has no path of productivity whose future must be assumed."""
+
+    tags = ()
+
+    @classmethod
+    def assumptions(cls, options: Projection) -> list[str]:
+        return []
+
+
+def model_for(posterior: Posterior) -> type[Model]:
+    return Constant if posterior.options.form == "constant" else Model
+
+
+def curves_only(posterior: Posterior) -> Posterior | None:
+    """For a fit without ages, a stand-in whose curves, broods and reference points are right, but not its runs."""
+    if posterior.options.ages or "recruits" not in (observed := posterior.data.observed):
+        return None
+    spawners, like = observed.spawners.sel(year=observed.brood_year.to_numpy()), xr.ones_like(posterior.draws.r)
+    spawners = like * spawners.where(observed.recruits.notnull().to_numpy()).fillna(0)
+    recruits = like * observed.recruits.fillna(0).expand_dims(age=[1])
+    tree = posterior.tree.copy()
+    tree["posterior"] = posterior.draws.assign(spawners=spawners, run=spawners, recruits_at_age=recruits)
+    tree["constant_data"] = xr.Dataset({"age_shares": ("age", [1.0])}, {"age": [1]})
+    tree.attrs["options"] = posterior.options.model_copy(update={"ages": [1], "age_shares": [1.0]}).model_dump_json()
+    return Posterior(tree, posterior.source)

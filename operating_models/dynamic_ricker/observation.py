@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
+from mse_base.streams import autoregress
 from operating_models.dynamic_ricker.options import Options
 from operating_models.family import Data
 
@@ -17,5 +18,6 @@ def expected(draws: xr.Dataset, data: Data, options: Options) -> xr.Dataset:
 def simulate(draw: xr.Dataset, data: Data, options: Options, rng: np.random.Generator) -> Data:
     """Spawners stay as observed, as the fit takes them: simulated recruits do not feed back into them."""
     median, recruits = expected(draw, data, options).recruits, data.observed.recruits
-    simulated = median * rng.lognormal(0, np.sqrt(float(draw.r)), median.shape)
+    phi = float(draw.get("phi", 0))
+    simulated = median * np.exp(np.sqrt(float(draw.r) / (1 - phi**2)) * autoregress(rng.normal(size=median.shape), phi))
     return replace(data, observed=data.observed.assign(recruits=simulated.where(recruits.notnull()).fillna(recruits)))

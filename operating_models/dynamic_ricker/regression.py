@@ -1,4 +1,4 @@
-"""The three forms as one regression: ln(recruits / spawners) = design x coefficients + loading x walk + noise."""
+"""The forms as one regression: ln(recruits / spawners) = design x coefficients + loading x walk + noise."""
 
 from dataclasses import dataclass
 
@@ -22,7 +22,13 @@ class Regression:
     design: Floats
     loading: Floats
     state: str
-    """What walks. Its value in the year before the first brood is the coefficient `{state}_start`."""
+    """What walks. Its value in the year before the first brood is the coefficient `{state}_start`, if any does."""
+
+    errors: str = "iid"
+
+    @property
+    def walks(self) -> bool:
+        return f"{self.state}_start" in self.coefficients
 
     @property
     def seen(self) -> np.ndarray:
@@ -34,14 +40,17 @@ def regression(data: Data, options: Options) -> Regression:
     given, whole = (inputs.sel(year=broods) for inputs in (data.observed.drop_dims("brood_year"), filled(data)))
     y = np.log(data.observed.recruits / given.spawners).where(given.to_dataarray().notnull().all("variable"))
     ones = np.ones(len(broods))
-    if options.form == "covariate":
+    if options.form == "constant":
+        state, loading, columns = "a", 0 * ones, {"a": ones}
+    elif options.form == "covariate":
         state, loading = "d", whole.covariate.to_numpy()
         columns = {"a": ones, "d_start": loading}
     else:
         state, loading, columns = "a", ones, {"a_start": ones}
     if options.form != "level":
         columns["b"] = -whole.spawners.to_numpy()
-    return Regression(broods, y.to_numpy(), tuple(columns), np.column_stack(list(columns.values())), loading, state)
+    design = np.column_stack(list(columns.values()))
+    return Regression(broods, y.to_numpy(), tuple(columns), design, loading, state, options.errors)
 
 
 def filled(data: Data) -> xr.Dataset:

@@ -6,6 +6,7 @@ import xarray as xr
 from operating_models.dynamic_ricker.kalman import kalman_filter
 from operating_models.dynamic_ricker.options import Options
 from operating_models.dynamic_ricker.regression import filled, regression
+from operating_models.dynamics.broods.residuals import fill_gaps
 from operating_models.family import Data
 
 _SAMPLES = ("chain", "draw")
@@ -15,21 +16,31 @@ def complete(draws: xr.Dataset, data: Data, options: Options, rng: np.random.Gen
     """The parameters' draws, each with its own states."""
     model, inputs = regression(data, options), filled(data).rename(year="brood_year")
     draws = draws.transpose(*_SAMPLES, ...)
-    r, q = draws.r.to_numpy(), draws.q.to_numpy()
+    dims = ("brood_year", *_SAMPLES)
 
-    # The filter runs on through the broods without recruits, where it simulates the walk.
+    # The series runs on through the broods without recruits, where it is simulated.
     unseen = (0, inputs.sizes["brood_year"] - len(model.y))
     fixed = np.tensordot(model.design, [draws[name].to_numpy() for name in model.coefficients], 1)
     residual = np.pad(model.y[:, None, None] - fixed, (unseen, (0, 0), (0, 0)), constant_values=np.nan)
-    loading = inputs.covariate.to_numpy() if model.state == "d" else np.ones(len(residual))
-    walk = kalman_filter(residual, loading, r, q).draw(rng)
-    state = draws[f"{model.state}_start"] + xr.DataArray(walk, inputs.coords, ("brood_year", *_SAMPLES))
-    productivity = draws.a + state * inputs.covariate if model.state == "d" else state
-    states = xr.Dataset({model.state: state, "productivity": productivity})
+    if model.walks:
+        loading = inputs.covariate.to_numpy() if model.state == "d" else np.ones(len(residual))
+        walk = kalman_filter(residual, loading, draws.r.to_numpy(), draws.q.to_numpy()).draw(rng)
+        state = draws[f"{model.state}_start"] + xr.DataArray(walk, inputs.coords, dims)
+        productivity = draws.a + state * inputs.covariate if model.state == "d" else state
+        states = xr.Dataset({model.state: state, "productivity": productivity})
+    else:
+        productivity = draws.a.expand_dims(brood_year=inputs.brood_year)
+        states = xr.Dataset({"productivity": productivity})
+    if "phi" in draws:
+        series, precision = residual.reshape(len(residual), -1).T[..., None], 1 / draws.r.to_numpy().reshape(-1, 1, 1)
+        series = fill_gaps(series, draws.phi.to_numpy().ravel(), precision, rng)
+        noise = xr.DataArray(series[..., 0].T.reshape(residual.shape), inputs.coords, dims)
+        states["last_deviation"] = noise.isel(brood_year=len(model.y) - 1, drop=True)
 
     if options.ages:
         ln_ratio = productivity - draws.get("b", 0) * inputs.spawners
-        noise = np.sqrt(draws.r) * ln_ratio.copy(data=rng.standard_normal(ln_ratio.shape))
+        if "phi" not in draws:
+            noise = np.sqrt(draws.r) * ln_ratio.copy(data=rng.standard_normal(ln_ratio.shape))
         simulated = np.exp(ln_ratio + noise) * inputs.spawners
         recruits = data.observed.recruits.reindex_like(inputs).fillna(simulated).transpose(*_SAMPLES, ...)
         shares = rng.dirichlet(options.age_concentration * data.constant.age_shares.to_numpy(), recruits.shape)

@@ -31,6 +31,18 @@ class Mixture:
         own = self.vulnerability * rate
         return self.spawners(rate) * own / (1 - own)
 
+    def overfished(self, rate: Any, umsy: Array) -> np.ndarray:
+        """Fished above its own Umsy. One that cannot replace itself always counts."""
+        return (self.vulnerability * rate > umsy) | (umsy == 0)
+
+    def catch_leaving(self, spawners: Array) -> Array:
+        """[point, draw]: the catch at the rate that leaves each of those sums of spawners, or 0 if none does."""
+        rates = -np.expm1(-MAX_FMSY * np.linspace(1, 0, 300) ** 2)
+        left, caught = (
+            np.array([sums(rate).sum(axis=0) for rate in rates]).T for sums in (self.spawners, self.catches)
+        )
+        return np.array([np.interp(spawners, x, y, left=0) for x, y in zip(left, caught, strict=True)]).T
+
     def lost_at(self) -> Array:
         """The rate at which each population can no longer replace itself, or the highest that is searched."""
         return np.clip(-np.expm1(-self.ln_alpha) / (self.vulnerability + 1e-100), 0, _GRID[-1])

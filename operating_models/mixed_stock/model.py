@@ -178,13 +178,16 @@ class Model(BroodModel):
                 {
                     "harvest": over_ages(mixture.catches(rate)),
                     "spawners": over_ages(spawners),
-                    "overfished": (mixture.vulnerability * rate > points["umsy"]) | (points["umsy"] == 0),
+                    "overfished": mixture.overfished(rate, points["umsy"]),
                     "extirpated": spawners == 0,
                     "above_sgen": spawners > points["sgen"],
                     "above_upper": spawners > UPPER_BENCHMARK * points["ssbmsy"],
                 }
             )
         return {name: np.array([row[name] for row in rows]) for name in rows[0]}
+
+    def sustained_yield(self, spawners: Array, draws: Indices) -> Array:
+        return self.mixture(draws).catch_leaving(spawners)
 
     def per_recruit(self, f: Any, draws: Indices, mortality: Mortality) -> tuple[Any, Any]:
         """With recruits shared among the populations as the fitted runs were."""

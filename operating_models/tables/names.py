@@ -39,8 +39,8 @@ FURTHER = {
     "age": "european_age euro_age",
     "escapement": f"spawner {_SPAWNERS}",
     "smolts": "m_obs",
-    "spawners": f"escapements {_SPAWNERS}",
-    "recruits": "return r total_return total_returns total_recruits total_recruitment brood_return",
+    "spawners": f"escapements {_SPAWNERS} s_med s_median",
+    "recruits": "return r total_return total_returns total_recruits total_recruitment brood_return r_med r_median",
 }
 """Spellings that count only in a table that has none of the `ALIASES` of that name."""
 _UNITS = re.compile(r"(?<=\S)\s*[(\[][^()\[\]]*[)\]]$")

@@ -10,25 +10,27 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from mse.reporting.fit.goals import goal_section
 from mse.reporting.fit.observations import data_sections, likelihood_sections
-from mse.reporting.fit.sections import Section, panel
+from mse.reporting.fit.populations import population_sections
+from mse.reporting.fit.sections import Section, figure, panel
+from mse.reporting.fit.stock import recruitment_section, status_section
 from mse.reporting.page.rendering import render
-from mse.reporting.palette import BLUE, GREY, INK, RULE_COLOURS, VERMILION
+from mse.reporting.palette import BLUE, GREY, INK, RULE_COLOURS
 from mse.reporting.plots.image_files import house_style
-from mse.reporting.plots.marks import ribbon
-from mse.reporting.plots.recruitment import stock_recruit
 from mse.reporting.study import spread
 from mse.reporting.wording import count
-from mse.scenario.metrics import REFERENCE_POINTS, STOCK
 from mse_base.blocks import Array
-from operating_models.dynamics.equilibrium import over, over_fmsy
-from operating_models.dynamics.operating_model import OperatingModel, load_model, model_class
+from operating_models.dynamics.broods.base import BroodModel
+from operating_models.dynamics.operating_model import load_model, model_class
+from operating_models.family import part
 from operating_models.fitting import diagnostics
 from operating_models.fitting.priors import stored_priors
+from operating_models.mixed_stock.model import Model as MixedStock
 from operating_models.posterior import Posterior
 
 _MARK = "fishmse fit report"
-_MOST_PRIORS, _MOST_ROWS, _TRACES, _TRACE_POINTS, _MOST_F = 30, 300, 3, 300, 5
+_MOST_PRIORS, _MOST_ROWS, _TRACES, _TRACE_POINTS = 30, 300, 3, 300
 
 
 def is_fit_page(path: Path) -> bool:
@@ -41,13 +43,16 @@ def is_fit_page(path: Path) -> bool:
 
 
 def fit_page(posterior: Posterior) -> str:
-    model, attrs = load_model(posterior), posterior.tree.attrs
+    # A brood table fitted without ages has curves and reference points, but no runs.
+    stand_in = getattr(part(posterior.family, "model"), "curves_only", lambda _: None)(posterior)
+    model, attrs = load_model(stand_in or posterior), posterior.tree.attrs
     with house_style():
         sections = [
             *data_sections(posterior, model.units),
             *likelihood_sections(posterior),
-            _status(model),
-            _stock_recruit(model),
+            status_section(model, has_history=stand_in is None),
+            *(population_sections(model) if isinstance(model, MixedStock) else [recruitment_section(model)]),
+            *([goal_section(model)] if isinstance(model, BroodModel) else []),
             _priors(posterior),
             _convergence(posterior),
         ]
@@ -76,12 +81,6 @@ def _pairs(values: dict[str, Any]) -> str:
     return ", ".join(f"{key} = {f'{x:.6g}' if isinstance(x, float) else x}" for key, x in values.items())
 
 
-def _figure(value: float) -> str:
-    if not np.isfinite(value):
-        return "n/a"
-    return f"{float(f'{value:.3g}'):,.0f}" if 1e3 <= abs(value) < 1e12 else f"{value:.3g}"
-
-
 def _verdict(posterior: Posterior) -> str:
     summary, stats = posterior.group("summary"), posterior.group("sample_stats")
     if "r_hat" not in summary or summary.r_hat.isnull().all():
@@ -96,52 +95,6 @@ def _verdict(posterior: Posterior) -> str:
         f"(wanted: below {diagnostics.MAX_RHAT}) and the least effective sample size is {summary.ess.min():,.0f} "
         f"(wanted: above {diagnostics.MIN_ESS}). {divergences}"
     )
-
-
-def _course(years: Any, draws: Array, level: float | None, most: float, ax: Axes) -> None:
-    top = min(1.05 * ribbon(ax, years, draws)[4].max(), most)
-    if level:
-        ax.axhline(level, color=VERMILION, ls="--", lw=1)
-    ax.set_ylim(0, max(top, 1.1 * (level or 0)) or 1)
-
-
-def _status(model: OperatingModel) -> Section:
-    past, points, units = model.history, model.reference_points, model.units
-    status, pressure = over(past.ssb, points["ssbmsy"]), over_fmsy(past.f, points["fmsy"])
-    series = (
-        ("Spawning stock", f"SSB ({units})", past.ssb, None, np.inf),
-        ("Catch", f"Catch ({units})", past.catch, None, np.inf),
-        ("Fishing mortality", "F (per year)", past.f, None, np.inf),
-        ("Overfished below the line", "SSB / SSBmsy (ratio)", status, 1.0, np.inf),
-        ("Overfishing above the line", "F / Fmsy (ratio)", pressure, 1.0, _MOST_F),
-    )
-    panels = tuple(panel(title, "Year", label, partial(_course, past.years, *rest)) for title, label, *rest in series)
-    values = {
-        f"{x.long_name} ({x.units.replace(STOCK, units)})": points[name]
-        for name, x in REFERENCE_POINTS.items()
-        if name in points
-    }
-    values |= {f"SSB / SSBmsy in {past.years[-1]}": status[-1], f"F / Fmsy in {past.years[-1]}": pressure[-1]}
-    rows = [[name, *map(_figure, np.quantile(x, [0.5, 0.05, 0.95], method="nearest"))] for name, x in values.items()]
-    text = "Medians, with 50% and 90% intervals. Each draw is judged against its own reference points."
-    text += " They are stand-ins, since this model has no MSY." * model.stand_ins
-    return Section("status", "Status history", text, panels, (["Quantity", "Median", "5%", "95%"], *rows))
-
-
-def _stock_recruit(model: OperatingModel) -> Section:
-    if (fitted := model.stock_recruit()) is None or not len(fitted[0]):
-        text = "This file pairs no fitted spawners with their recruits, so there is no curve to set against them."
-        return Section("recruitment", "Stock and recruits", text)
-
-    def draw(ax: Axes) -> None:
-        stock_recruit(ax, model)
-        if len(ax.get_legend_handles_labels()[1]) > 1:
-            ax.legend(frameon=False, fontsize=6.5)
-
-    units = model.units if model.brood_span else "the model's numbers"
-    chart = panel("Recruits against spawners", f"Spawning stock ({model.units})", f"Recruits ({units})", draw)
-    text = "Dots are each brood's fitted medians. The curve gives median recruits, with 50% and 90% intervals."
-    return Section("recruitment", "Stock and recruits", text, (chart,))
 
 
 def _prior_and_draws(prior: Any, shape: tuple[int, ...], index: tuple[int, ...], draws: Array, ax: Axes) -> None:
@@ -204,7 +157,7 @@ def _convergence(posterior: Posterior) -> Section:
     rows = [
         [
             str(label),
-            *(_figure(row[name]) for name in ("median", "q2.5", "q97.5")),
+            *(figure(row[name]) for name in ("median", "q2.5", "q97.5")),
             _checked(row.r_hat, f"{row.r_hat:.3f}", row.r_hat >= diagnostics.MAX_RHAT),
             _checked(row.ess, f"{row.ess:,.0f}", row.ess <= diagnostics.MIN_ESS),
             _checked(row.prior_overlap, f"{row.prior_overlap:.0%}", False),

@@ -5,6 +5,7 @@ from base64 import b64encode
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -24,6 +25,12 @@ class Section(NamedTuple):
     """Its first row holds the headings."""
 
 
+def figure(value: float) -> str:
+    if not np.isfinite(value):
+        return "n/a"
+    return f"{float(f'{value:.3g}'):,.0f}" if 1e3 <= abs(value) < 1e12 else f"{value:.3g}"
+
+
 def _tick(value: float, _: Any) -> str:
     for size, letter in ((1e9, "B"), (1e6, "M"), (1e3, "k")):
         if abs(value) >= size:
@@ -32,8 +39,8 @@ def _tick(value: float, _: Any) -> str:
 
 
 def panel(title: str, x: str, y: str, draw: Callable[[Axes], Any]) -> Panel:
-    figure = Figure((3.7, 2.5))
-    ax = figure.add_axes((0.18, 0.19, 0.78, 0.78))
+    canvas = Figure((3.7, 2.5))
+    ax = canvas.add_axes((0.18, 0.19, 0.78, 0.78))
     whole = x.lower().endswith(("year", "age", "(years)"))
     ax.xaxis.set_major_locator(MaxNLocator(5, integer=whole, steps=[1, 2, 5, 10], min_n_ticks=1))
     ax.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
@@ -46,5 +53,5 @@ def panel(title: str, x: str, y: str, draw: Callable[[Axes], Any]) -> Panel:
     ax.set_ylabel(y, size=9)
     ax.tick_params(labelsize=8.5)
     ax.spines[["top", "right"]].set_visible(False)
-    figure.savefig(image := io.BytesIO(), format="svg", metadata={"Date": None})
+    canvas.savefig(image := io.BytesIO(), format="svg", metadata={"Date": None})
     return Panel(title, f"data:image/svg+xml;base64,{b64encode(image.getvalue()).decode()}")

@@ -10,6 +10,12 @@ from operating_models.age_structured.recruitment import median_recruits
 from operating_models.dynamics.operating_model import OperatingModel
 
 
+def axis_labels(model: OperatingModel) -> tuple[str, str]:
+    if model.brood_span:
+        return f"Spawners ({model.units})", f"Recruits ({model.units})"
+    return f"Spawning stock ({model.units})", "Recruits (the model's numbers)"
+
+
 def stock_recruit(ax: Axes, model: OperatingModel) -> bool:
     """Gives whether there was anything to draw."""
     if (fitted := model.stock_recruit()) is None or not len(fitted[0]):
@@ -27,6 +33,6 @@ def stock_recruit(ax: Axes, model: OperatingModel) -> bool:
     dots(ax, spawners[used], recruits[used])
     if not used.all():
         ax.plot(spawners[~used], recruits[~used], "x", ms=4, color=GREY, label="Left out")
-    units = model.units if model.brood_span else "the model's numbers"
-    ax.set(xlim=(0, grid[-1]), ylim=(0, None), xlabel=f"Spawning stock ({model.units})", ylabel=f"Recruits ({units})")
+    x, y = axis_labels(model)
+    ax.set(xlim=(0, grid[-1]), ylim=(0, None), xlabel=x, ylabel=y)
     return True

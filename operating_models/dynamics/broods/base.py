@@ -1,5 +1,6 @@
 """What holds for any salmon run, of one population or of several."""
 
+from abc import abstractmethod
 from typing import Any
 
 import numpy as np
@@ -64,6 +65,10 @@ class BroodModel(OperatingModel):
         return (
             np.resize(lines, years) if len(self.ages) == 1 and len(lines) == self.brood_span else np.ones(years, bool)
         )
+
+    @abstractmethod
+    def sustained_yield(self, spawners: Array, draws: Indices) -> Array:
+        """[escapement, draw]: the catch at equilibrium, on the curve that reference points use; 0 if there is none."""
 
     def age_shares(self, draws: Indices, streams: Streams, broods: int) -> Array:
         """[brood, age, draw], or [age, draw] where all broods are alike."""

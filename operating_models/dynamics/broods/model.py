@@ -88,6 +88,10 @@ class SalmonModel(BroodModel):
         ln_alpha = self.ln_alpha(draws) + shift + np.log(self.mean_survival(draws, mortality))
         return curve_points(ln_alpha, self.b[draws], self.ricker)
 
+    def sustained_yield(self, spawners: Array, draws: Indices) -> Array:
+        spawners = spawners[:, None]
+        return np.maximum(recruitment(spawners, self.ln_alpha(draws), self.b[draws], self.ricker) - spawners, 0)
+
     def _paired(self) -> Indices:
         """The brood years with both spawners and recruits."""
         return np.intersect1d(self.broods, self.history.years)

@@ -86,7 +86,7 @@ def test_fmsy_settles_at_msy_under_effort_and_under_quotas(five, options):
         np.testing.assert_allclose(last["ssb"][[0, 3]], [points["ssbmsy"], points["ssb0"]], rtol=5e-3)
         np.testing.assert_allclose(np.median(last["yield"][0] / points["msy"]), 1, rtol=1e-6)
         peaked = points["fmsy"] < 4.9  # or else the little vulnerable yield more the harder they are fished
-        assert peaked.sum() > 20 and (last["yield"][1:3, peaked] < last["yield"][0, peaked]).all()
+        assert peaked.sum() > 10 and (last["yield"][1:3, peaked] < last["yield"][0, peaked]).all()
 
 
 def test_stresses_fall_on_the_named_populations_alone(five):

@@ -1,0 +1,113 @@
+"""The mixed stock in PyMC. The innovations' covariance is integrated out, and drawn back afterwards.
+
+Its prior is inverse Wishart with one degree of freedom more than there are populations, the fewest that let every
+correlation range freely. The scale matrix is learned: left fixed, it would pull sigma to itself and correlations to 0.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+import xarray as xr
+from scipy import stats
+
+from mse_base.errors import InputError
+from operating_models.dynamics.broods.residuals import given_the_rest
+from operating_models.family import Data
+from operating_models.fitting.diagnostics import MAX_OVERLAP
+from operating_models.fitting.priors import Prior
+from operating_models.mixed_stock.correlation import PAIRS
+from operating_models.mixed_stock.options import Options
+from operating_models.mixed_stock.states import SAMPLES, brood_spawners, complete, flat, precision, residuals
+
+SAMPLER = {"target_accept": 0.9}
+REPORTED = ("sigma", "mean_correlation")
+_BROODS = ("brood_year", "population")
+
+
+def build(data: Data, options: Options, priors: dict[str, Prior]) -> pm.Model:
+    if "recruits" not in data.observed:
+        raise InputError("A mixed_stock fit needs a brood_table under [data]. Add one, or use `mse import`.")
+    for name in {"sigma", "correlation"} & data.constant.keys():
+        raise InputError(f"A fit estimates {name}, so the one under [data] is only for `mse import`. Remove it.")
+    spawners = brood_spawners(data).to_numpy()
+    y = np.log(data.observed.recruits.to_numpy() / spawners)
+    (broods, size), gaps = y.shape, np.nonzero(np.isnan(y))
+    with pm.Model(coords={"population": data.observed.population.values}) as model:
+        ln_alpha, beta, scale = (priors[x].variable(x, ("population",)) for x in ("ln_alpha", "beta", "sigma_scale"))
+        phi = priors["phi"].variable("phi")
+        synchrony = priors["synchrony"].variable("synchrony") if size > 1 else 0.0
+        w = pm.Data("y", np.nan_to_num(y)) - ln_alpha + beta * pm.Data("parents", np.nan_to_num(spawners))
+        if gaps[0].size:
+            w = pt.set_subtensor(w[gaps], pm.Flat("_unseen", shape=gaps[0].size))
+        innovations = pt.concatenate([pt.sqrt(1 - phi**2) * w[:1], w[1:] - phi * w[:-1]])
+        before = 2 * scale[:, None] * scale * (synchrony + (1 - synchrony) * np.eye(size))
+        after = pt.linalg.cholesky(before + innovations.T @ innovations)
+        ln_before = 2 * pt.log(scale).sum() + (size - 1) * pt.log1p(-synchrony) + pt.log1p((size - 1) * synchrony)
+        ln_after = 2 * pt.log(pt.diagonal(after)).sum()
+        pm.Potential(
+            "broods", ((size + 1) * ln_before - (size + 1 + broods) * ln_after + size * pt.log1p(-(phi**2))) / 2
+        )
+    return model
+
+
+def derive(
+    draws: xr.Dataset, data: Data, options: Options, priors: dict[str, Prior], rng: np.random.Generator
+) -> dict[str, xr.Dataset]:
+    series = residuals(draws, brood_spawners(data), data.observed.recruits).transpose(*SAMPLES, *_BROODS)
+    w, phi, shape = flat(series, *_BROODS).copy(), flat(draws.phi), series.shape[:2]
+    if (unseen := np.isnan(w[0])).any():
+        w[:, unseen] = draws["_unseen"].transpose(*SAMPLES, ...).to_numpy().reshape(len(w), -1)
+        draws = draws[[name for name in draws if name != "_unseen"]]
+    covariance = _covariance(draws, w, phi, rng)
+    sigma = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))
+    correlation, size = covariance / (sigma[:, None] * sigma[..., None]), sigma.shape[1]
+    draws = draws.assign_coords(other_population=draws.population.values).assign(
+        sigma=((*SAMPLES, "population"), sigma.reshape(*shape, size)),
+        correlation=((*SAMPLES, *PAIRS), correlation.reshape(*shape, size, size)),
+    )
+    if size > 1:
+        draws["mean_correlation"] = (draws.correlation.sum(PAIRS) - size) / (size * (size - 1))
+    scores = given_the_rest(w / sigma[:, None], phi, precision(draws.correlation)) - np.log(sigma[:, None])
+    return {
+        "posterior": complete(draws, data, options, rng),
+        "log_likelihood": series.copy(data=np.where(unseen, np.nan, scores).reshape(series.shape)).to_dataset(
+            name="recruits"
+        ),
+    }
+
+
+def _covariance(draws: xr.Dataset, w: np.ndarray, phi: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """One for each draw, from the inverse Wishart that its deviations w[sample, brood, population] leave."""
+    (samples, broods, size), phi = w.shape, phi[:, None, None]
+    innovations = np.concatenate([np.sqrt(1 - phi**2) * w[:, :1], w[:, 1:] - phi * w[:, :-1]], axis=1)
+    scale, synchrony = flat(draws.sigma_scale, "population"), flat(draws.get("synchrony", 0 * draws.phi))[:, None, None]
+    before = 2 * scale[:, None] * scale[..., None] * (synchrony + (1 - synchrony) * np.eye(size))
+    root = np.linalg.cholesky(before + innovations.swapaxes(1, 2) @ innovations)
+    unit = stats.invwishart(size + 1 + broods, np.eye(size)).rvs(samples, rng).reshape(samples, size, size)
+    return root @ unit @ root.swapaxes(1, 2)
+
+
+def cautions(groups: Mapping[str, xr.Dataset], summary: xr.Dataset, options: Options) -> list[str]:
+    """A beta that piles up against 0 has a long tail of Smsy, whose length the data do not set."""
+    unclear = []
+    for name in groups["posterior"].population.values:
+        row = summary.sel(parameter=f"beta[{name}]")
+        if row.prior_overlap > MAX_OVERLAP or row["q2.5"] < row["median"] / 6:
+            unclear.append(str(name))
+    if not unclear:
+        return []
+    return [
+        f"The data show little density dependence in {', '.join(unclear)}. The prior sets beta there, and so Smsy "
+        "and the share of the mixture's MSY. If you know the spawners S at which recruits peak, centre beta on 1 / S: "
+        'under [priors], beta = { distribution = "lognormal", mu = [...], sigma = [...] }, one value a population.'
+    ]
+
+
+def without_observations(tree: xr.DataTree) -> xr.DataTree:
+    """The posterior with no more of the brood table in it than a projection starts from."""
+    draws, tree = tree["posterior"].to_dataset(), tree.copy()
+    start = int(draws.year[-1]) - int(tree["constant_data"]["age"][-1]) + 1
+    tree["posterior"] = draws.sel(year=slice(start, None), brood_year=slice(start, None))
+    return tree.drop_nodes([name for name in ("observed_data", "log_likelihood") if name in tree])
