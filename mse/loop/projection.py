@@ -1,13 +1,13 @@
 """One case and a batch of rules, over all draws: run the kernel and turn its sums into results."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from harvest_rules import view
-from harvest_rules.assessments.registry import MEMORY_ROWS, compile_assessment
+from harvest_rules.assessments.registry import compile_assessment, memory_rows
 from harvest_rules.batch import RETURNS_RATE, RuleBatch
 from harvest_rules.own.arrays import ask_numpy_rule, is_numpy_rule
 from harvest_rules.own.source import Source, failure
@@ -15,11 +15,9 @@ from harvest_rules.registry import compile_function
 from mse.loop.buffers import ESTIMATE, RECORDED, UTILITY, Inputs, Outputs, Work
 from mse.loop.inputs import holds_surveys, make_inputs
 from mse.loop.kernel import NONE, project
-from mse.loop.reduce import METRIC_ROWS
 from mse.loop.timing import decision_years
 from mse.loop.totals import Totals, by_rule
 from mse.scenario.case import World
-from mse.scenario.metrics import DRAW_METRICS
 from mse_base.blocks import LANES, Array, aligned, padded
 from mse_base.errors import InputError
 from operating_models.dynamics.equilibrium import over, over_fmsy
@@ -27,7 +25,15 @@ from operating_models.dynamics.equilibrium import over, over_fmsy
 _CHUNK_DRAW_YEARS = 250_000
 """Noise is made for about this many draw-years at a time, so memory does not grow with the number of draws."""
 _USUAL_ROWS = 16
-_SOURCES = {"f_fmsy": "f", "ssb_ssbmsy": "ssb"}
+_RATIOS: dict[str, tuple[str, str, Callable[[Array, Array], Array]]] = {
+    "f_fmsy": ("f", "fmsy", over_fmsy),
+    "ssb_ssbmsy": ("ssb", "ssbmsy", over),
+    "u_umsy": ("f", "fmsy", lambda f, fmsy: over_fmsy(-np.expm1(-f), -np.expm1(-fmsy))),
+    "below_limit": ("ssb", "limit", lambda ssb, limit: 1.0 * (ssb < limit)),
+    "fmsy_error": ("estimated_fmsy", "fmsy", over),
+    "ssbmsy_error": ("estimated_ssbmsy", "ssbmsy", over),
+}
+"""Trajectories that are a recorded series against a true reference point."""
 
 
 @dataclass
@@ -42,7 +48,9 @@ class Projected:
     by_draw: dict[str, Array] = field(default_factory=dict)
     """[rule, period, draw]"""
     parts: dict[str, Array] = field(default_factory=dict)
-    """[rule, period, label], for the model's tallies."""
+    """[rule, period, label], by fleet or population."""
+    parts_by_draw: dict[str, Array] = field(default_factory=dict)
+    """[rule, period, label, draw]"""
 
 
 def chunks(world: World) -> Iterator[range]:
@@ -59,7 +67,7 @@ def run_rules(
     world: World,
     rules: RuleBatch,
     series: Sequence[str] = (),
-    by_draw: bool = False,
+    by_draw: bool | Literal["parts"] = False,
     prepared: Sequence[tuple[Inputs, dict[str, Array]]] | None = None,
     last_years: int | None = None,
 ) -> Projected:
@@ -76,43 +84,46 @@ def run_rules(
         return parts[0]
     joined = {
         node: {name: np.concatenate([getattr(part, node)[name] for part in parts]) for name in getattr(parts[0], node)}
-        for node in ("yearly", "metrics", "trajectories", "by_draw", "parts")
+        for node in ("yearly", "metrics", "trajectories", "by_draw", "parts", "parts_by_draw")
     }
     return Projected(**joined, reference_points=parts[0].reference_points)
 
 
 def _run_group(
-    world: World, rules: RuleBatch, series: Sequence[str], by_draw: bool, prepared: Any, first: int
+    world: World, rules: RuleBatch, series: Sequence[str], by_draw: bool | str, prepared: Any, first: int
 ) -> Projected:
-    draws, years, periods = world.run.draws, world.run.years, len(world.run.periods)
-    kept = [name for name in RECORDED if name in (_SOURCES.get(x, x) for x in series)]
+    draws, years = world.run.draws, world.run.years
+    kept = [name for name in RECORDED if name in (_RATIOS.get(x, (x,))[0] for x in series)]
     detail, totals = bool(set(kept) & set(RECORDED[ESTIMATE:UTILITY])), Totals(world, len(rules))
     trajectories = {name: np.empty((len(rules), draws, years - first)) for name in series}
-    each_draw = np.empty((len(rules), periods * METRIC_ROWS * by_draw, draws))
+    each_draw = np.empty(
+        (len(rules), totals.moments.shape[1] if by_draw == "parts" else totals.metric_rows * bool(by_draw), draws)
+    )
     points: list[dict[str, Array]] = []
 
     for i, blocks in enumerate(chunks(world)):
         inputs, truth = prepared[i] if prepared else make_inputs(world, blocks, rules.points, detail)
         own = slice(blocks.start * LANES, min(blocks.stop * LANES, draws))
         size = own.stop - own.start
-        out = totals.outputs(len(blocks), [RECORDED.index(name) for name in kept], by_draw)
+        out = totals.outputs(len(blocks), [RECORDED.index(name) for name in kept], each_draw.shape[1])
         _run_chunk(world, rules, inputs, out, own.start)
         totals.keep(out)
 
         record = out.series.reshape(len(rules), len(blocks), len(kept), years, LANES)
         for name in series:
-            source = _SOURCES.get(name, name)
+            source, point, ratio = _RATIOS.get(name, (name, "", over))
             values = record[:, :, kept.index(source), first:].swapaxes(2, 3).reshape(len(rules), -1, years - first)
-            if name != source:
-                point = truth["fmsy" if source == "f" else "ssbmsy"][first - years :].T
-                values = (over_fmsy if source == "f" else over)(values, point)
+            if point:
+                values = ratio(values, truth[point][first - years :].T)
             trajectories[name][:, own] = values[:, :size]
         each_draw[..., own] = by_rule(out.by_draw, len(rules))[..., :size]
         points.append({name: values[-1, :size].copy() for name, values in truth.items()})
 
     reference = {name: np.concatenate([chunk[name] for chunk in points]) for name in points[0]}
-    per_draw = {name: each_draw[:, i::METRIC_ROWS] for i, name in enumerate(DRAW_METRICS) if by_draw}
-    return Projected(totals.yearly(), totals.metrics(), reference, trajectories, per_draw, totals.parts())
+    of_metrics, of_parts = np.split(each_draw, [totals.metric_rows], axis=1)
+    per_draw = {name: of_metrics[:, i :: len(totals.names)] for i, name in enumerate(totals.names) if by_draw}
+    parts = totals.parts(), totals.by_part(of_parts) if of_parts.size else {}
+    return Projected(totals.yearly(), totals.metrics(), reference, trajectories, per_draw, *parts)
 
 
 def _run_chunk(world: World, rules: RuleBatch, inputs: Inputs, out: Outputs, first_draw: int) -> None:
@@ -122,7 +133,7 @@ def _run_chunk(world: World, rules: RuleBatch, inputs: Inputs, out: Outputs, fir
         (inputs.start.shape[1] + (world.management.data_lag + 1) * world.model.fish_rows.stop) * holds_surveys(world),
         inputs.seen.shape[1] + years * view.SERIES,
         len(rules.points),
-        MEMORY_ROWS,
+        memory_rows(now + years),
         (len(RECORDED) + len(world.model.tallies.rows)) * years + int(rules.limits["management_lag"].max()),
         out.moments.shape[1],
     )
