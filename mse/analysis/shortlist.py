@@ -13,7 +13,7 @@ shortlist/trade_off (scenario, harvest_rate)                     a mixed stock's
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import xarray as xr
@@ -24,7 +24,6 @@ from mse.analysis.by_draw import drivers, parameter_ranks, rerun
 from mse.analysis.choosing import decision_table
 from mse.analysis.other_priors import ABOUT as PRIOR_TESTS
 from mse.analysis.other_priors import other_priors
-from mse.analysis.trade_off import equilibrium_trade_off
 from mse.loop.projection import Projected
 from mse.results.cubes import Cubes, described, with_errors
 from mse.results.errors import pooled_error
@@ -97,9 +96,10 @@ def describe_shortlist(scenario: Scenario, results: xr.DataTree) -> dict[str, xr
     }
     if errors:
         nodes["errors"] = _along("scenario", list(errors.values())).assign_coords(scenario=list(errors))
-    if curves := {
-        x.label: equilibrium_trade_off(own.model) for x in cases if "populations" in (own := few.world(x)).groups
-    }:
+    if mixed := [case for case in cases if "populations" in few.world(case).groups]:
+        from mse.analysis.trade_off import trade_off
+
+        curves = {case.label: trade_off(cast(Any, few.world(case).model)) for case in mixed}
         nodes["trade_off"] = _along("scenario", list(curves.values())).assign_coords(scenario=list(curves))
     if (priors := other_priors(scenario, pools, rules)) is not None:
         nodes["priors"] = priors

@@ -1,5 +1,6 @@
 """Each short-listed rule in words, and the first catch that it would advise."""
 
+from math import floor, log10
 from typing import NamedTuple
 
 from harvest_rules.sentences import figure
@@ -24,6 +25,7 @@ def advice_of(study: Study, view: View) -> dict[int, Advice]:
     for rule, sentence, year, catch, low, high in zip(study.short.tolist(), *columns, strict=True):
         varies = figure(low) != figure(high)
         digits = 2 + (high < 1.5 * low) if varies else 5
+        low = round(low, digits - 1 - floor(log10(high))) if high else low
         ends = f"{figure(low, digits)} to {figure(high, digits)}"
         found[rule] = Advice(sentence, int(year), figure(catch, digits), ends * varies)
     return found

@@ -7,6 +7,7 @@ KINDS = dict.fromkeys(("salmon_ipm", "dynamic_ricker", "mixed_stock"), SALMON) |
 _TERMS = {
     SALMON: {
         "Mean spawning stock": "Mean spawners",
+        "Unfished SSB": "unfished spawners",
         "Spawning stock, SSB": "Spawners, S",
         "Spawning stock": "Spawners",
         "spawning stock": "number of spawners",
@@ -21,6 +22,7 @@ _TERMS = {
         "F": "U",
     },
     BIOMASS: {
+        "Unfished SSB": "unfished biomass",
         "Spawning stock": "Biomass",
         "spawning stock": "biomass",
         "SSBmsy": "Bmsy",

@@ -58,7 +58,9 @@ def report_page(study: Study, found: list[Answer], notes: list[str], images: Map
 
 def _leading(study: Study) -> list[str]:
     """The stock's own first metrics, unless an objective shows them."""
-    return [name for name in study.leading if all(x.metric != name for x in study.objectives)][:5]
+    return [name for name in study.leading if all(x.metric != name for x in study.objectives)][
+        : max(6 - len(study.objectives), 2)
+    ]
 
 
 def _summary(study: Study, view: View) -> list[dict[str, Any]]:

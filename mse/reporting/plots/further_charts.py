@@ -26,15 +26,16 @@ _MOST_ERROR = 3
 
 
 def populations(ax: Axes, study: Study, view: View, rules: Sequence[int]) -> None:
-    curves = study.course("trade_off", study.heaviest(view))
+    curves = study.course("trade_off", study.heaviest(view)).sel(quantile=0.5)
+    curves["share_below_sgen"] = 1 - curves.share_above_sgen
     entries: list[Entry] = []
     for name, (words, colour, dashes) in _AT_RISK.items():
-        x, y = curves[f"share_{name}"].to_numpy(), curves.mean_harvest.to_numpy()
+        x, y = curves[f"share_{name}"].to_numpy(), curves.harvest.to_numpy()
         sns.lineplot(x=x, y=y, sort=False, estimator=None, color=colour, ls=dashes, ax=ax)
         entries.append((ax.lines[-1], f"{words}, at equilibrium"))
-    for rate in (0.2, 0.4, 0.6, 0.8):
+    for rate in (0.4, 0.6, 0.8):
         own = curves.sel(harvest_rate=rate, method="nearest")
-        place = float(own.share_below_sgen), float(own.mean_harvest)
+        place = float(own.share_below_sgen), float(own.harvest)
         ax.plot(*place, ".", color=INK)
         ax.annotate(f"{rate:.0%}", place, (3, -10), textcoords="offset points", size=8)
     entries.append((Line2D([], [], ls="", marker=".", color=INK), "Constant harvest rates"))
@@ -45,7 +46,7 @@ def populations(ax: Axes, study: Study, view: View, rules: Sequence[int]) -> Non
     ax.set(xlim=(0, 1), ylim=(0, None))
     in_percent(ax.xaxis, "share_lost")
     title = f"Harvest against the share of populations at risk, {wording.span(study, view, 'all')}"
-    label(ax, title, view, "Share of populations (%)", f"Mean harvest ({view.units})")
+    label(ax, title, view, "Share of populations (%)", f"Harvest ({view.units} a year)")
     legend(ax, entries)
 
 
