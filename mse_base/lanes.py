@@ -166,6 +166,15 @@ def on_bits(operation: str, operand: int) -> Any:
     return _function(LANES_TYPE, emit)
 
 
+def between_bits(operation: str) -> Any:
+    """The same for two floats, with `add`, `xor` or `or_`."""
+
+    def emit(builder: Any, *pair: Any) -> Any:
+        return builder.bitcast(getattr(builder, operation)(*(builder.bitcast(x, _INTEGERS) for x in pair)), _FLOATS)
+
+    return _function(LANES_TYPE, emit, 2)
+
+
 spread = _function(LANES_TYPE, lambda builder, x: x)
 where = _function(LANES_TYPE, ir.IRBuilder.select, 3)
 # Both keep a NaN in their first argument.

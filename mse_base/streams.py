@@ -23,24 +23,25 @@ class Streams:
     seed: int
     blocks: range
 
-    def _each(self, source: str, draw: Callable[[np.random.Generator, slice], Array]) -> Array:
-        parts = [
-            draw(generator(self.seed, source, block), slice(i * LANES, (i + 1) * LANES))
-            for i, block in enumerate(self.blocks)
-        ]
-        return np.concatenate(parts, axis=-1)
+    def _each(self, source: str, draw: Callable[[np.random.Generator], Array]) -> Array:
+        return np.concatenate([draw(generator(self.seed, source, block)) for block in self.blocks], axis=-1)
 
     def normal(self, source: str, *shape: int) -> Array:
-        return self._each(source, lambda rng, _: rng.standard_normal((*shape, LANES)))
+        return self._each(source, lambda rng: rng.standard_normal((*shape, LANES)))
 
     def uniform(self, source: str, years: int) -> Array:
-        return self._each(source, lambda rng, _: rng.random((years, LANES)))
+        return self._each(source, lambda rng: rng.random((years, LANES)))
 
     def dirichlet(self, source: str, years: int, weights: Array) -> Array:
         """Shares along the first axis of weights[class, draw]."""
-        gammas = self._each(source, lambda rng, own: rng.standard_gamma(weights[:, own], (years, len(weights), LANES)))
-        gammas += 1e-300  # small weights can round every class to zero
-        return gammas / gammas.sum(axis=1, keepdims=True)
+        from mse_base import vector_random
+
+        bits, words = generator(self.seed, source).bit_generator, vector_random.WORDS
+        bits.advance(self.blocks.start * words * LANES)  # type: ignore[attr-defined]
+        states = bits.random_raw((len(self.blocks), words, LANES)).view(np.float64)
+        shares = np.empty((years, len(weights), len(self.blocks) * LANES))
+        vector_random.dirichlet(states, np.array(np.broadcast_to(weights, shares.shape[1:]), float, order="C"), shares)
+        return shares
 
     def past_years(self, source: str, years: int, available: int, length: int) -> Indices:
         """Runs of `length` past years. A run wraps round, so that every past year is equally likely."""
@@ -51,6 +52,8 @@ class Streams:
 
 def autoregress(normals: Array, correlation: float | Array, before: Array | None = None) -> Array:
     """An AR(1) series of variance 1 that follows on from `before`, or else is stationary from its first year."""
+    if before is None and not np.any(correlation):
+        return normals
     series = normals * np.sqrt(1 - np.square(correlation))
     series[0] = normals[0] if before is None else series[0] + correlation * before
     if np.any(correlation):
@@ -61,4 +64,4 @@ def autoregress(normals: Array, correlation: float | Array, before: Array | None
 
 def lognormal(normals: Array, mean: float, sd: float) -> Array:
     """Multipliers with the given mean, and `sd` on the log scale."""
-    return mean * np.exp(sd * normals - sd**2 / 2)
+    return mean * np.exp(sd * normals - sd**2 / 2) if sd else np.broadcast_to(float(mean), normals.shape)

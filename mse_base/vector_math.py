@@ -19,6 +19,7 @@ _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10  # the first ha
 _ROUNDER = 1.5 * 2**52 + 1023  # adding it leaves the nearest integer, plus a float's exponent bias, in the low bits
 _EXP_SERIES = tuple(1 / math.factorial(k) for k in range(12, 0, -1))
 _ATANH_SERIES = tuple(2 / k for k in range(19, 0, -2))
+_SINE_SERIES = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(9, -1, -1))
 _TENTH_ROOT = _fitted(lambda x: x**-0.1, 4, 0.7, 1.4)
 
 _ONE, _ROOT_HALF, _TWO_52 = (int(np.float64(x).view(np.int64)) for x in (1.0, math.sqrt(0.5), 2.0**52))
@@ -100,6 +101,12 @@ def power_three_tenths(x: Lanes) -> Lanes:
     rough = x * y3 * (y2 * y2)
     e = fma(-rough, y3, 1.0)  # below 3e-4; what is left is (1 - e)^-0.7
     return where(x > TINY, fma(rough * e, _polynomial(e, (0.4953375, 0.5355, 0.595, 0.7)), rough), 0.0)
+
+
+@inline
+def sine(x: Lanes) -> Lanes:
+    """For |x| <= pi / 2."""
+    return x * _polynomial(x * x, _SINE_SERIES)
 
 
 @inline

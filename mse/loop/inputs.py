@@ -24,17 +24,23 @@ def posterior_draws(seed: int, size: int, futures: range) -> Indices:
     return generator(seed, "posterior").permutation(size)[np.asarray(futures) % size]
 
 
-def make_inputs(world: World, blocks: range, points: tuple[str, ...], detail: bool) -> tuple[Inputs, dict[str, Array]]:
-    """The kernel's inputs, and the true reference points as [year or 1, draw]."""
+def make_inputs(
+    world: World, blocks: range, points: tuple[str, ...], detail: bool, looks_back: bool = True
+) -> tuple[Inputs, dict[str, Array]]:
+    """The kernel's inputs, and the true reference points as [year or 1, draw].
+
+    The manager's record of the fitted years is left out unless the management or, by `looks_back`, a rule needs it.
+    """
+    past_years = len(world.model.history.years) if looks_back or _remembers(world) else 1
     model, years, streams = world.model, world.run.years, Streams(world.run.seed, blocks)
     draws = posterior_draws(world.run.seed, len(model.every), range(blocks.start * LANES, blocks.stop * LANES))
     futures, timeline = model.futures(draws, streams, years, world.management.max_f), model.timeline(years)
     named = points[len(view.KNOWN) :]
     truth = true_points(world, draws, futures, named if world.management.reference_points == "true" else ())
-    errors, seen, past_errors = _observations(world, draws, streams, futures)
+    errors, seen, past_errors = _observations(world, draws, streams, futures, past_years)
     expected_noise, expected_shared = model.expected(draws, world.management.max_f)
 
-    past_years, lag = len(model.history.years), world.management.data_lag
+    lag = world.management.data_lag
     arrived = seen[min(lag, past_years) : past_years + (lag > 0), view.INDEX]
     known: dict[str, Any] = {"one": 1.0, "index_mean": arrived.mean(axis=0)}
     perfect = world.management.reference_points == "true"
@@ -48,7 +54,7 @@ def make_inputs(world: World, blocks: range, points: tuple[str, ...], detail: bo
         extinct = np.full(len(draws), performance.quasi_extinction_ssb)
     levels = [extinct, (1 - performance.decline) * ssb[-1, draws], model.history.abundance[-1, draws] + 1e-300]
     inputs = Inputs(
-        setup=_setup(world, blocks, detail),
+        setup=_setup(world, blocks, detail, past_years),
         start=to_blocks(futures.start),
         noise=to_blocks(futures.noise),
         errors=to_blocks(errors),
@@ -69,10 +75,17 @@ def make_inputs(world: World, blocks: range, points: tuple[str, ...], detail: bo
     return inputs, kept | {"posterior_draw": draws[None].astype(float)}
 
 
-def _observations(world: World, draws: Indices, streams: Streams, futures: Futures) -> tuple[Array, Array, Array]:
+def _remembers(world: World) -> bool:
+    settings = world.management
+    return settings.assessment != "none" or settings.data_lag > 0 or settings.survey_interval > 1
+
+
+def _observations(
+    world: World, draws: Indices, streams: Streams, futures: Futures, past_years: int
+) -> tuple[Array, Array, Array]:
     """Errors as [year, row, draw], the manager's record as far as the fitted years fill it, and their errors."""
     settings, history, years = world.management, world.model.history, world.run.years
-    past_years, lag, span = len(history.years), settings.data_lag, world.model.brood_span
+    lag, span, past = settings.data_lag, world.model.brood_span, slice(-past_years, None)
 
     def normals(source: str, rows: int, sd: float) -> Array:
         return streams.normal(source, rows) if sd else np.zeros((rows, len(draws)))
@@ -80,7 +93,8 @@ def _observations(world: World, draws: Indices, streams: Streams, futures: Futur
     # The past's errors run backward from the first projected year's, so the two make one stationary series.
     sd, correlation = settings.observation_sd, settings.observation_autocorrelation
     ahead = autoregress(normals("observation", years, sd), correlation)
-    behind = autoregress(normals("past observation", past_years, sd), correlation, ahead[0])[::-1]
+    past_normals = normals("past observation", past_years, sd if past_years > 1 or len(history.years) == 1 else 0)
+    behind = autoregress(past_normals, correlation, ahead[0])[::-1]
     creep = (1 + settings.catchability_creep) ** np.arange(1, years + 1)[:, None]
     missed = normals("implementation", years, settings.implementation_sd)
     missed = autoregress(missed, settings.implementation_autocorrelation)
@@ -92,9 +106,9 @@ def _observations(world: World, draws: Indices, streams: Streams, futures: Futur
     seen = np.zeros((past_years + lag + span + 2, view.SERIES, len(draws)))
     surveyed = np.clip(np.arange(len(seen)) - lag, 0, past_years - 1)
     error = lognormal(behind, settings.observation_bias, sd)
-    seen[:, view.SSB] = ((history.abundance if span else history.ssb)[:, draws] * error)[surveyed]
-    seen[:, view.ABUNDANCE] = seen[:, view.INDEX] = (history.abundance[:, draws] * error)[surveyed]
-    seen[:, view.CATCH] = history.catch[:, draws][np.clip(np.arange(len(seen)) - 1, 0, past_years - 1)]
+    seen[:, view.SSB] = ((history.abundance if span else history.ssb)[past, draws] * error)[surveyed]
+    seen[:, view.ABUNDANCE] = seen[:, view.INDEX] = (history.abundance[past, draws] * error)[surveyed]
+    seen[:, view.CATCH] = history.catch[past, draws][np.clip(np.arange(len(seen)) - 1, 0, past_years - 1)]
     if settings.assessment.startswith("ricker"):
         assert futures.past_recruits is not None
         for series, counted in ((view.SPAWNERS, history.ssb[:, draws]), (view.RECRUITS, futures.past_recruits)):
@@ -121,7 +135,7 @@ def _fitted_surveys(world: World, draws: Indices, errors: Array) -> Array:
     return to_blocks(stocks * errors[years, None])
 
 
-def _setup(world: World, blocks: range, detail: bool) -> np.ndarray:
+def _setup(world: World, blocks: range, detail: bool, past_years: int) -> np.ndarray:
     model, settings, assessed = world.model, world.management, world.management.assessment != "none"
     performance, tallies = world.run.performance, model.tallies
     populations, goal = len(tallies.labels) * ("populations" in world.groups), performance.goal_range or (-1, -1)
@@ -148,11 +162,11 @@ def _setup(world: World, blocks: range, detail: bool) -> np.ndarray:
         "f_is_rate": model.f_is_rate,
         "by_catch_equation": settings.quota_from == "catch_equation",
         "forecasts": settings.assessment == "shortcut",
-        "past_years": len(model.history.years),
+        "past_years": past_years,
         "brood_span": model.brood_span,
         "quota_control": settings.control == "quota",
         "assessed": assessed,
-        "remembers": assessed or settings.data_lag > 0 or settings.survey_interval > 1,
+        "remembers": _remembers(world),
         "detail": detail or assessed,
         "last_catch": np.median(model.history.catch[-1]),
         "last_f": np.median(model.history.f[-1]),

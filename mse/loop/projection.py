@@ -100,9 +100,10 @@ def _run_group(
         (len(rules), totals.moments.shape[1] if by_draw == "parts" else totals.metric_rows * bool(by_draw), draws)
     )
     points: list[dict[str, Array]] = []
+    looks_back = bool(rules.limits["remembers"].any())
 
     for i, blocks in enumerate(chunks(world)):
-        inputs, truth = prepared[i] if prepared else make_inputs(world, blocks, rules.points, detail)
+        inputs, truth = prepared[i] if prepared else make_inputs(world, blocks, rules.points, detail, looks_back)
         own = slice(blocks.start * LANES, min(blocks.stop * LANES, draws))
         size = own.stop - own.start
         out = totals.outputs(len(blocks), [RECORDED.index(name) for name in kept], each_draw.shape[1])
@@ -127,7 +128,7 @@ def _run_group(
 
 
 def _run_chunk(world: World, rules: RuleBatch, inputs: Inputs, out: Outputs, first_draw: int) -> None:
-    years, blocks, now = world.run.years, len(inputs.start), len(world.model.history.years)
+    years, blocks, now = world.run.years, len(inputs.start), int(inputs.setup["past_years"][0])
     rows = (
         inputs.start.shape[1],
         (inputs.start.shape[1] + (world.management.data_lag + 1) * world.model.fish_rows.stop) * holds_surveys(world),

@@ -51,15 +51,17 @@ class SalmonModel(BroodModel):
     def futures(self, draws: Indices, streams: Streams, years: int, max_f: float) -> Futures:
         pending, span, timeline = self.pending, self.brood_span, self.timeline(years, self.pending)
         deviations, drift = self.deviations(draws, streams, timeline)
-        shares = self.age_shares(draws, streams, pending + years)
-        simulated = (np.exp(deviations) * timeline.recruitment(streams))[:, None] * shares
 
         # From here on, broods start `back` years before the projection. A fitted one is 1 x its returns by age.
         back = max(len(self.history.years), span)
-        returns = np.zeros((back + years, len(self.ages), len(draws)))
+        returns = np.empty((back + years, len(self.ages), len(draws)))
         known = min(len(self.fitted), max(back - pending, 0))
-        returns[back - pending - known : back - pending] = self.fitted[len(self.fitted) - known :, :, draws]
-        returns[back - pending :] = simulated
+        returns[: back - pending - known] = 0
+        np.take(
+            self.fitted[len(self.fitted) - known :], draws, -1, returns[back - pending - known : back - pending], "clip"
+        )
+        multipliers = (np.exp(deviations) * timeline.recruitment(streams))[:, None]
+        np.multiply(multipliers, self.age_shares(draws, streams, pending + years), out=returns[back - pending :])
         size = np.ones((back, len(draws)))
         size[back - pending :] = self.curve(self.history.ssb[len(self.history.ssb) - pending :, draws], draws)
         if self.options.added_mortality:
