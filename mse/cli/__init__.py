@@ -3,11 +3,13 @@
 import gc
 import logging
 import sys
+from contextlib import nullcontext
 
 import typer
 
 from mse.cli import fitting, importing, inspecting, refpoints, running
 from mse.cli.output import Notices, say
+from mse.reporting.painter import standing_by
 from mse_base import __version__
 from mse_base.errors import InputError, RunError
 
@@ -35,7 +37,10 @@ def script() -> None:
     """The entry point. Importing the scientific libraries makes millions of objects, and none of them is garbage."""
     gc.set_threshold(100_000)
     try:
-        main()
+        with (
+            standing_by() if sys.argv[1:2] == ["run"] and not {"--help", "--dry-run"} & set(sys.argv) else nullcontext()
+        ):
+            main()
     finally:
         gc.freeze()
 

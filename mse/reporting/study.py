@@ -22,7 +22,7 @@ from mse_base.errors import InputError
 ALL_RULES_UP_TO = 20
 QUADRANTS = ("p_green", "p_yellow", "p_orange", "p_red")
 _YEARLY = (*QUADRANTS, "p_overfishing", "p_overfished")
-_SMALL_BYTES = 50e6
+_SMALL_BYTES, _MOST_STOCKS = 50e6, 6
 _LEADING = (
     *("share_below_sgen", "worst_population_risk", "share_lost", "p_above_sgen", "p_above_upper"),
     *("p_below_goal", "p_within_goal", "p_above_goal", "p_subsistence_met"),
@@ -136,6 +136,14 @@ class Study:
     @property
     def leads_first(self) -> list[View]:
         return [*self.leads, *(view for view in self.views if view not in self.leads)]
+
+    @property
+    def first_of_each_stock(self) -> list[View]:
+        """Those that get plots."""
+        firsts: dict[str, View] = {}
+        for view in self.leads:
+            firsts.setdefault(view.stock, view)
+        return list(firsts.values())[:_MOST_STOCKS]
 
     def say(self, text: str) -> str:
         """Our own words, as this kind of stock has them."""

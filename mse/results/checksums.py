@@ -16,21 +16,24 @@ from mse_base.errors import InputError
 
 METADATA = "zarr.json"
 MANIFEST = f"checksums/{METADATA}"
-# Fast, and enough for the repeats in probabilities; noisy floats do not shrink under any codec.
 _COMPRESSION = {"cname": "lz4", "clevel": 3}
-CODECS = (
-    {"name": "blosc", "configuration": {**_COMPRESSION, "shuffle": "noshuffle", "typesize": 8, "blocksize": 0}},
-    {"name": "crc32c"},
-)
 _MOST_NAMED = 5
 
 Checksums = dict[str, str]
 """By path within the store."""
 
 
+def codecs(itemsize: int = 8) -> tuple[dict[str, Any], ...]:
+    """Fast, and enough for the repeats in probabilities. Of noisy numbers only the first byte shrinks, which is worth
+    a shuffle where it is one of four.
+    """
+    layout = {"shuffle": "shuffle" if itemsize == 4 else "noshuffle", "typesize": itemsize, "blocksize": 0}
+    return {"name": "blosc", "configuration": _COMPRESSION | layout}, {"name": "crc32c"}
+
+
 def encode(values: Any) -> bytes:
-    """An array's bytes as `CODECS` would store them."""
-    packed = bytes(Blosc(**_COMPRESSION, shuffle=Blosc.NOSHUFFLE).encode(values))
+    """An array's bytes as `codecs` would store them."""
+    packed = bytes(Blosc(**_COMPRESSION, shuffle=int(values.itemsize == 4)).encode(values))
     return packed + google_crc32c.value(packed).to_bytes(4, "little")
 
 

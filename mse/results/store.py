@@ -69,7 +69,7 @@ def _zarr_files(nodes: Mapping[str, xr.Dataset], cubes: Cubes | None = None) -> 
     with _quietly():
         root = zarr.create_group(memory := MemoryStore(files))
         for path, node in nodes.items():
-            encoding = {name: {"compressors": sums.CODECS} for name in node.variables}
+            encoding = {name: {"compressors": sums.codecs()} for name in node.variables}
             ordered = node.assign_attrs({_ORDER: [*node.variables, *(cubes.variables[path] if cubes else ())]})
             ordered.to_zarr(memory, group=path, mode="a", consolidated=False, zarr_format=3, encoding=encoding)
             if cubes is None:
@@ -81,7 +81,7 @@ def _zarr_files(nodes: Mapping[str, xr.Dataset], cubes: Cubes | None = None) -> 
                     chunks=cubes.chunks(path),
                     dtype=cubes.dtype(path),
                     fill_value=np.nan,
-                    compressors=sums.CODECS,
+                    compressors=sums.codecs(np.dtype(cubes.dtype(path)).itemsize),
                     dimension_names=DIMENSIONS[path],
                     attributes=cubes.attrs(path, name),
                     chunk_key_encoding={"name": "default", "separator": "."},

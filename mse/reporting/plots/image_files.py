@@ -1,8 +1,8 @@
 """The plots as PNG and SVG files."""
 
+import io
 import shutil
 import warnings
-from base64 import b64encode
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -11,6 +11,7 @@ from typing import Any
 
 import matplotlib
 import numpy as np
+import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import RendererBase
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -20,7 +21,6 @@ from mse.reporting.plots import charts, further_charts
 from mse.reporting.plots.grids import grids
 from mse.reporting.study import Study, View
 
-MOST_STOCKS = 6
 _SIZE, _DPI = (9.0, 5.0), 120
 Chart = Callable[[Axes], None]
 
@@ -34,15 +34,8 @@ def house_style() -> Iterator[None]:
         yield
 
 
-def first_of_each_stock(study: Study) -> list[View]:
-    firsts: dict[str, View] = {}
-    for view in study.leads:
-        firsts.setdefault(view.stock, view)
-    return list(firsts.values())[:MOST_STOCKS]
-
-
 def write_plots(study: Study, folder: Path) -> None:
-    (folder / "plots").mkdir()
+    (folder / "plots").mkdir(exist_ok=True)
     with house_style():
         # One canvas for all, since it remembers the size of each piece of text.
         canvas = FigureCanvasAgg(figure := Figure(_SIZE, _DPI))
@@ -55,10 +48,13 @@ def write_plots(study: Study, folder: Path) -> None:
     shutil.copyfile(folder / "plots/kobe_phase.png", folder / "kobe.png")
 
 
-def page_images(folder: Path) -> dict[str, str]:
-    """The plots that the page shows too, as data URLs."""
-    found = (folder / f"plots/{name}.svg" for name in ("populations", "assessment_errors"))
-    return {x.stem: f"data:image/svg+xml;base64,{b64encode(x.read_bytes()).decode()}" for x in found if x.exists()}
+def warm_up() -> None:
+    """Load the fonts and both kinds of renderer."""
+    with house_style():
+        figure = Figure(_SIZE, _DPI)
+        sns.lineplot(x=[0, 1], y=[0, 1], label="a", ax=figure.add_subplot())
+        for kind in ("png", "svg"):
+            figure.savefig(io.BytesIO(), format=kind)
 
 
 def _fit_margins(figure: Figure, ax: Axes, renderer: RendererBase) -> None:
@@ -80,7 +76,7 @@ def _first_with(study: Study, node: str) -> View | None:
 def _charts(study: Study) -> dict[str, Chart]:
     """Every chart for the first stock, and the two main ones for each further stock."""
     wanted: dict[str, Chart] = {}
-    rules, views = study.short.tolist(), first_of_each_stock(study)
+    rules, views = study.short.tolist(), study.first_of_each_stock
     for i, view in enumerate(views, 1):
         suffix, last = f"_{i}" * (i > 1), study.years(view, "all")[1]
         own = {"study": study, "view": view, "rules": rules}

@@ -113,7 +113,7 @@ def written(name):
     folder = Path(tempfile.mkdtemp())
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     # Plots take most of the time, and these runs add nothing to what the others show of them.
-    with patch("mse.reporting.files.write_plots") if name in ("crowded", "odd") else nullcontext():
+    with patch("mse.reporting.plots.image_files.write_plots") if name in ("crowded", "odd") else nullcontext():
         write_files(results(name), folder)
     return folder
 
