@@ -13,19 +13,19 @@ nav:
       - Your own stock: own-stock.md
       - Tuning and choosing a rule: tuning.md
   - Inputs:
-      - Data tables: data.md
-      - Stan and JAGS posteriors: import.md
       - Stock Synthesis: stock-synthesis.md
       - ICES stocks and reference points: ices.md
+      - Draws from another sampler: import.md
+      - Data tables: data.md
       - Fitting: fitting.md
   - Models:
-      - Walleye: models/walleye.md
-      - Steelhead and Chinook: models/salmon.md
-      - Sockeye: models/sockeye.md
-      - Mixed-stock salmon: models/mixed-stock.md
-      - Catch and indices: models/production.md
-      - Skate: models/skate.md
       - Any age-structured assessment: models/age-structured.md
+      - Catch and indices: models/production.md
+      - One brood table: models/sockeye.md
+      - Mixed-stock salmon: models/mixed-stock.md
+      - Steelhead and Chinook: models/salmon.md
+      - Walleye: models/walleye.md
+      - Skate: models/skate.md
   - Management:
       - The closed loop: loop.md
       - Rules: rules.md
@@ -34,11 +34,15 @@ nav:
       - Results: results.md
       - Metrics: metrics.md
       - The report: report.md
+  - Evidence:
+      - Validation: validation.md
+      - Other tools: comparison.md
   - Reference:
       - File keys and limits: reference.md
       - Python API: api.md
       - Upgrading: upgrading.md
       - Clusters: clusters.md
       - Performance: performance.md
+  - Contributors:
+      - Contributing: extending.md
       - Architecture: architecture.md
-      - Adding a family or rule: extending.md

@@ -4,6 +4,7 @@ A `toml`, `python` or `csv` block whose first line is `# NAME.EXT` is a file. Ot
 are run. A `text` block is output or a fragment.
 """
 
+import ast
 import re
 import shlex
 import subprocess
@@ -50,6 +51,26 @@ def test_examples_run(page, tmp_path, monkeypatch, capsys):
                     subprocess.run(line, shell=True, check=True)
         else:
             assert kind == "text", f"nothing runs this block:\n{body}"
+
+
+def test_the_validation_commands_select_real_tests():
+    """They need data that most checkouts lack, so they are not run. Without `-m slow`, a slow test is deselected."""
+    script = "".join(body for kind, body in blocks(ROOT / "docs/validation.md") if kind == "sh")
+    assert script
+    for line in script.splitlines():
+        slow, file, name = re.fullmatch(r"python -m pytest (-m slow )?(\S+)::(\w+)", line).groups()
+        tests = {x.name: x for x in ast.parse((ROOT / file).read_text("utf-8")).body if isinstance(x, ast.FunctionDef)}
+        assert name in tests, line
+        assert ("pytest.mark.slow" in map(ast.unparse, tests[name].decorator_list)) == bool(slow), line
+
+
+def test_the_contributors_page_names_real_files():
+    paths = re.findall(r"`(\w+/[\w/.]*)`", (ROOT / "docs/extending.md").read_text("utf-8"))
+    assert paths and [path for path in paths if not (ROOT / path).exists()] == []
+
+
+def test_the_citation_is_of_this_version():
+    assert f"\nversion: {mse.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
 
 
 def test_generated_pages_are_current():
