@@ -34,6 +34,7 @@ nav:
       - Results: results.md
       - Metrics: metrics.md
       - The report: report.md
+      - Other priors: priors.md
   - Evidence:
       - Validation: validation.md
       - Other tools: comparison.md

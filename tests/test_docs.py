@@ -4,10 +4,10 @@ A `toml`, `python` or `csv` block whose first line is `# NAME.EXT` is a file. Ot
 are run. A `text` block is output or a fragment.
 """
 
-import ast
 import re
 import shlex
 import subprocess
+from importlib import import_module
 
 import pytest
 
@@ -58,10 +58,10 @@ def test_the_validation_commands_select_real_tests():
     script = "".join(body for kind, body in blocks(ROOT / "docs/validation.md") if kind == "sh")
     assert script
     for line in script.splitlines():
-        slow, file, name = re.fullmatch(r"python -m pytest (-m slow )?(\S+)::(\w+)", line).groups()
-        tests = {x.name: x for x in ast.parse((ROOT / file).read_text("utf-8")).body if isinstance(x, ast.FunctionDef)}
-        assert name in tests, line
-        assert ("pytest.mark.slow" in map(ast.unparse, tests[name].decorator_list)) == bool(slow), line
+        slow, file, name = re.fullmatch(r"python -m pytest (-m slow )?(\S+)\.py::(\w+)", line).groups()
+        module = import_module(file.replace("/", "."))
+        marks = [getattr(module, "pytestmark", None), *getattr(getattr(module, name), "pytestmark", [])]
+        assert any(mark.name == "slow" for mark in marks if mark) == bool(slow), line
 
 
 def test_the_contributors_page_names_real_files():
