@@ -31,6 +31,8 @@ class Fitter:
     def __init__(self, spec: FitSpec, progress: bool = False) -> None:
         if not has_part(spec.family, "fit"):
             raise InputError(f"{spec.path}: model: '{spec.family}' has no fit. Bring its draws with `mse import`.")
+        if not spec.data.observed.data_vars:
+            raise InputError(f"{spec.path}: data: there are no observations to fit. Name the table of indices.")
         self.spec, self.progress = spec, progress
         self.module = part(spec.family, "fit")
         self.sampler = Sampler(**{**self.module.SAMPLER, **spec.file.sampler.model_dump(exclude_unset=True)})

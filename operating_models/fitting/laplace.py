@@ -49,16 +49,21 @@ def approximate(
 
 
 class _Marginal:
-    """The loss of the parameters alone. It remembers the states' last mode, to start the next search there."""
+    """The loss of the parameters alone, which leaves their states' mode in `point`.
+
+    Each search for the states starts from the best point so far: after a wild trial, the last would lead it astray.
+    """
 
     def __init__(self, loss: Loss, start: Floats, is_state: NDArray[np.bool_]) -> None:
         self.loss, self.point, self.is_state = loss, start, is_state
         self.root = np.eye(is_state.sum())
         self.slope = np.zeros((is_state.sum(), (~is_state).sum()))
         """How the states' mode moves with the parameters."""
+        self.best = np.inf, start, self.root
 
     def __call__(self, parameters: Floats) -> tuple[float, Floats]:
-        inner, point = self.is_state, self.point.copy()
+        inner, (least, point, root) = self.is_state, self.best
+        point = point.copy()
         point[~inner] = parameters
         if not inner.any():
             self.point = point
@@ -72,7 +77,7 @@ class _Marginal:
             value, gradient = given_parameters(states)
             return value, gradient[inner]
 
-        states = _minimise(of_states, point[inner], self.root, tolerance=1e-5)
+        states = _minimise(of_states, point[inner], root, tolerance=1e-5)
         gradient = given_parameters(states)[1]
         hessian = _jacobian(given_parameters, states, gradient, np.eye(len(states)), step=1e-6)
         try:
@@ -87,7 +92,10 @@ class _Marginal:
         moves[:, inner] = step * root.T
         bends = [self.loss(point + move)[1] + self.loss(point - move)[1] - 2 * gradient for move in moves]
         gradient = gradient + np.sum(bends, axis=0) / (2 * step**2)
-        return value - np.log(np.diag(root)).sum(), gradient[~inner] + self.slope.T @ gradient[inner]
+        value -= np.log(np.diag(root)).sum()
+        if value < least:
+            self.best = value, point, root
+        return value, gradient[~inner] + self.slope.T @ gradient[inner]
 
     def near(self, shift: Floats) -> Floats:
         """The last point with its parameters shifted, and its states a few Newton steps towards their new mode."""

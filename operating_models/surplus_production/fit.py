@@ -12,7 +12,6 @@ import pytensor.tensor as pt
 import xarray as xr
 from scipy import stats
 
-from mse_base.errors import InputError
 from operating_models.family import Data
 from operating_models.fitting.priors import Prior
 from operating_models.surplus_production.coordinates import bridges
@@ -33,8 +32,6 @@ _START, _UNIT = np.log(0.7), 0.05
 
 
 def build(data: Data, options: Options, priors: dict[str, Prior]) -> pm.Model:
-    if "indices" not in data.observed:
-        raise InputError("data.indices: a fit needs at least one index. Name their table.")
     # A peel keeps the whole fit's shape, so that it needs no compiling. Its spare states are standard normal.
     years = np.arange(data.constant.sizes["year"] + data.constant.attrs.get("peeled", 0)) + int(data.constant.year[0])
     reported = data.constant.catch.reindex(year=years)

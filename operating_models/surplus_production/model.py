@@ -69,6 +69,10 @@ class Model(OperatingModel):
         past = self.history
         return self.k * predicted(past.ssb[years] / self.k, past.catch[years] / self.k, self.r, self.m)
 
+    def fitted_errors(self) -> Array:
+        """The multipliers that the fitted biomass implies, from its second year."""
+        return self.history.ssb[1:] / self._left(slice(-1))
+
     @property
     def fish_rows(self) -> range:
         return range(BIOMASS, BIOMASS + 1)
@@ -121,10 +125,8 @@ class Model(OperatingModel):
     def replay(self) -> xr.Dataset:
         """With the process errors of an import, if it has them, and else with those that the fitted years imply."""
         past = self.history
-        if "deviation" in self.posterior.draws:
-            errors = np.exp(self.posterior.values("deviation", "year")[1:])
-        else:
-            errors = past.ssb[1:] / self._left(slice(-1))
+        given = "deviation" in self.posterior.draws
+        errors = np.exp(self.posterior.values("deviation", "year")[1:]) if given else self.fitted_errors()
         noise = np.ones((len(past.years), 2, len(self.every)))
         noise[1:, 0] = errors
         # A fitted year's catch may exceed its starting biomass, by drawing on the year's surplus.

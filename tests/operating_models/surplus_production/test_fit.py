@@ -124,6 +124,25 @@ def test_impossible_peels_are_refused_before_any_fit(tmp_path, capsys):
     assert code == 2 and "surplus_production" in err
 
 
+def test_a_fit_needs_an_index(tmp_path):
+    with pytest.raises(mse.InputError, match="fit.toml: data: there are no observations"):
+        mse.fit(fit_file(tmp_path, indices=None, errors=None))
+
+
+def test_a_bound_that_the_draws_lean_on_is_named(tmp_path):
+    options, draws = spec_of(tmp_path).options, read_posterior(DATA / "swordfish/swordfish.nc").draws
+    assert fit.cautions({"posterior": draws}, None, options) == []
+    tight = options.model_copy(update={"process_sd_bound": 0.06, "p_bounds": [0.2, 1.3], "extra_sd_bound": 0.27})
+    process, depletion, extra = fit.cautions({"posterior": draws}, None, tight)
+    assert "bound of 0.06" in process and "lower bound of 0.2" in depletion
+    assert "URU_LL" in extra and "SPA_LL2" not in extra
+
+
+def test_the_report_has_the_production_curve_and_the_prior_on_q():
+    page = fit_page(read_posterior(DATA / "swordfish/swordfish.nc"))
+    assert "Surplus and catch" in page and "Stock and recruits" not in page and "flat on q" in page
+
+
 def assert_agrees(draws, quantiles, shift, ratio):
     """The medians within `shift` interquartile ranges, and those ranges within `ratio`."""
     for name, (_, lower, median, upper, _) in quantiles.items():

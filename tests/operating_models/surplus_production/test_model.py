@@ -55,6 +55,13 @@ def test_years_on_paper(tmp_path):
     np.testing.assert_allclose(stressed["ssb"][0, 0], [50000, 35000 * np.exp(-0.1)])
 
 
+@pytest.mark.parametrize("management", [{"data_lag": 3}, {"data_lag": 1, "assessment": "shortcut"}])
+def test_rules_that_look_back_bear_a_history_of_one_year(tmp_path, management):
+    """The stock is at rest, so each rule keeps the last catch."""
+    rules = [{"type": "index_slope"}, {"type": "index_target"}, FMSY]
+    np.testing.assert_allclose(course(paper_stock(tmp_path), rules, management, CALM)["yield"], 10000)
+
+
 def test_proxies_on_paper(tmp_path):
     """For Schaefer's curve, F0.1 is 0.9 Fmsy, Fcrash is r, and B is 0.4 K at an F of 0.6 r."""
     rules = [{"type": "constant_f", name: x} for name, x in (("f_f01", 1), ("f_fcrash", 1), ("f_spr", 0.4))]
