@@ -196,8 +196,9 @@ def test_a_peel_is_the_fit_of_the_shorter_data_and_the_tools_of_a_fit_work(tmp_p
     fitter = Fitter(spec_of(tmp_path, **settings))
     tree = with_retrospective(fitter, fitter.fit(), 2)
     short = mse.fit(fit_file(tmp_path, catch=CATCH.loc[:2013], indices=1000 * CPUE, **settings))
-    whole, last = (x["posterior"].biomass.sel(year=2013).median() for x in (tree, short))
-    assert tree["retrospective"].relative_error.sel(peel=2, quantity="B") == pytest.approx(last / whole - 1, abs=0.04)
+    whole, last = (float(x["posterior"].biomass.sel(year=2013).median()) for x in (tree, short))
+    error = float(tree["retrospective"].relative_error.sel(peel=2, quantity="B"))
+    assert error == pytest.approx(last / whole - 1, abs=0.025)
     assert "Indices, Survey" in fit_page(Posterior(tree, "x"))
     for name in ("r", "K", "process_sd"):
         low, high = np.quantile(tree["posterior"][name], [0.01, 0.99])
