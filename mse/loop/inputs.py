@@ -1,4 +1,4 @@
-"""Everything that the rules face alike, made in NumPy for some blocks of draws: noise, history and thresholds."""
+"""Everything that the rules face alike, made in NumPy for some blocks of draws: noise, history and settings."""
 
 from typing import Any
 
@@ -8,12 +8,15 @@ from harvest_rules import view
 from harvest_rules.assessments.ricker import WALKS
 from mse.loop import buffers
 from mse.loop.buffers import Inputs
+from mse.loop.status import thresholds, true_points
 from mse.scenario.case import World
-from mse.scenario.metrics import TIE
-from mse.scenario.settings import Performance
+from mse.scenario.metrics import TIE, draw_metrics
 from mse_base.blocks import LANES, Array, Indices, aligned, to_blocks
 from mse_base.streams import Streams, autoregress, generator, lognormal
 from operating_models.dynamics.operating_model import Futures, for_rules
+
+_CATCH_TIE = 1e-7
+"""A quota is taken only to within the catch equation's tolerance."""
 
 
 def posterior_draws(seed: int, size: int, futures: range) -> Indices:
@@ -21,17 +24,23 @@ def posterior_draws(seed: int, size: int, futures: range) -> Indices:
     return generator(seed, "posterior").permutation(size)[np.asarray(futures) % size]
 
 
-def make_inputs(world: World, blocks: range, points: tuple[str, ...], detail: bool) -> tuple[Inputs, dict[str, Array]]:
-    """The kernel's inputs, and the true reference points as [year or 1, draw]."""
+def make_inputs(
+    world: World, blocks: range, points: tuple[str, ...], detail: bool, looks_back: bool = True
+) -> tuple[Inputs, dict[str, Array]]:
+    """The kernel's inputs, and the true reference points as [year or 1, draw].
+
+    The manager's record of the fitted years is left out unless the management or, by `looks_back`, a rule needs it.
+    """
+    past_years = len(world.model.history.years) if looks_back or _remembers(world) else 1
     model, years, streams = world.model, world.run.years, Streams(world.run.seed, blocks)
     draws = posterior_draws(world.run.seed, len(model.every), range(blocks.start * LANES, blocks.stop * LANES))
     futures, timeline = model.futures(draws, streams, years, world.management.max_f), model.timeline(years)
     named = points[len(view.KNOWN) :]
-    truth = _truth(world, draws, futures, named if world.management.reference_points == "true" else ())
-    errors, seen, past_errors = _observations(world, draws, streams, futures)
+    truth = true_points(world, draws, futures, named if world.management.reference_points == "true" else ())
+    errors, seen, past_errors = _observations(world, draws, streams, futures, past_years)
     expected_noise, expected_shared = model.expected(draws, world.management.max_f)
 
-    past_years, lag = len(model.history.years), world.management.data_lag
+    lag = world.management.data_lag
     arrived = seen[min(lag, past_years) : past_years + (lag > 0), view.INDEX]
     known: dict[str, Any] = {"one": 1.0, "index_mean": arrived.mean(axis=0)}
     perfect = world.management.reference_points == "true"
@@ -45,13 +54,13 @@ def make_inputs(world: World, blocks: range, points: tuple[str, ...], detail: bo
         extinct = np.full(len(draws), performance.quasi_extinction_ssb)
     levels = [extinct, (1 - performance.decline) * ssb[-1, draws], model.history.abundance[-1, draws] + 1e-300]
     inputs = Inputs(
-        setup=_setup(world, blocks, detail),
+        setup=_setup(world, blocks, detail, past_years),
         start=to_blocks(futures.start),
         noise=to_blocks(futures.noise),
         errors=to_blocks(errors),
         seen=to_blocks(seen),
         known=to_blocks(np.stack(rows, axis=1)),
-        status=to_blocks(_status(truth, performance)),
+        status=to_blocks(thresholds(world, truth)),
         levels=to_blocks(levels),
         surveys=_fitted_surveys(world, draws, past_errors),
         expected_noise=to_blocks(expected_noise),
@@ -62,29 +71,21 @@ def make_inputs(world: World, blocks: range, points: tuple[str, ...], detail: bo
         assessment=np.array([_assessment_settings(world)], float),
         periods=np.array([(first - 1, last) for first, last in world.run.periods.values()], np.int64),
     )
-    return inputs, {name: truth[name] for name in model.reference_points} | {
-        "posterior_draw": draws[None].astype(float)
-    }
+    kept = {name: truth[name] for name in (*model.reference_points, "limit")}
+    return inputs, kept | {"posterior_draw": draws[None].astype(float)}
 
 
-def _truth(world: World, draws: Indices, futures: Futures, named: tuple[str, ...]) -> dict[str, Array]:
-    model = world.model
-    if model.options.status == "original":
-        return {name: values[None] for name, values in model.points(named, draws).items()}
-    timeline = model.timeline(world.run.years)
-    stress = np.log(np.maximum(timeline.expected_recruitment(), 1e-100))
-    shifts = stress[:, None] + futures.drift + np.zeros(len(draws))
-    by_year: list[dict[str, Array]] = []
-    for year, (shift, mortality) in enumerate(zip(shifts, timeline.mortality, strict=True)):
-        same = year and mortality == timeline.mortality[year - 1] and (shift == shifts[year - 1]).all()
-        by_year.append(by_year[-1] if same else model.points(named, draws, shift, mortality))
-    return {name: np.stack([points[name] for points in by_year]) for name in by_year[0]}
+def _remembers(world: World) -> bool:
+    settings = world.management
+    return settings.assessment != "none" or settings.data_lag > 0 or settings.survey_interval > 1
 
 
-def _observations(world: World, draws: Indices, streams: Streams, futures: Futures) -> tuple[Array, Array, Array]:
+def _observations(
+    world: World, draws: Indices, streams: Streams, futures: Futures, past_years: int
+) -> tuple[Array, Array, Array]:
     """Errors as [year, row, draw], the manager's record as far as the fitted years fill it, and their errors."""
     settings, history, years = world.management, world.model.history, world.run.years
-    past_years, lag, span = len(history.years), settings.data_lag, world.model.brood_span
+    lag, span, past = settings.data_lag, world.model.brood_span, slice(-past_years, None)
 
     def normals(source: str, rows: int, sd: float) -> Array:
         return streams.normal(source, rows) if sd else np.zeros((rows, len(draws)))
@@ -92,7 +93,8 @@ def _observations(world: World, draws: Indices, streams: Streams, futures: Futur
     # The past's errors run backward from the first projected year's, so the two make one stationary series.
     sd, correlation = settings.observation_sd, settings.observation_autocorrelation
     ahead = autoregress(normals("observation", years, sd), correlation)
-    behind = autoregress(normals("past observation", past_years, sd), correlation, ahead[0])[::-1]
+    past_normals = normals("past observation", past_years, sd if past_years > 1 or len(history.years) == 1 else 0)
+    behind = autoregress(past_normals, correlation, ahead[0])[::-1]
     creep = (1 + settings.catchability_creep) ** np.arange(1, years + 1)[:, None]
     missed = normals("implementation", years, settings.implementation_sd)
     missed = autoregress(missed, settings.implementation_autocorrelation)
@@ -104,9 +106,9 @@ def _observations(world: World, draws: Indices, streams: Streams, futures: Futur
     seen = np.zeros((past_years + lag + span + 2, view.SERIES, len(draws)))
     surveyed = np.clip(np.arange(len(seen)) - lag, 0, past_years - 1)
     error = lognormal(behind, settings.observation_bias, sd)
-    seen[:, view.SSB] = ((history.abundance if span else history.ssb)[:, draws] * error)[surveyed]
-    seen[:, view.ABUNDANCE] = seen[:, view.INDEX] = (history.abundance[:, draws] * error)[surveyed]
-    seen[:, view.CATCH] = history.catch[:, draws][np.clip(np.arange(len(seen)) - 1, 0, past_years - 1)]
+    seen[:, view.SSB] = ((history.abundance if span else history.ssb)[past, draws] * error)[surveyed]
+    seen[:, view.ABUNDANCE] = seen[:, view.INDEX] = (history.abundance[past, draws] * error)[surveyed]
+    seen[:, view.CATCH] = history.catch[past, draws][np.clip(np.arange(len(seen)) - 1, 0, past_years - 1)]
     if settings.assessment.startswith("ricker"):
         assert futures.past_recruits is not None
         for series, counted in ((view.SPAWNERS, history.ssb[:, draws]), (view.RECRUITS, futures.past_recruits)):
@@ -133,8 +135,10 @@ def _fitted_surveys(world: World, draws: Indices, errors: Array) -> Array:
     return to_blocks(stocks * errors[years, None])
 
 
-def _setup(world: World, blocks: range, detail: bool) -> np.ndarray:
+def _setup(world: World, blocks: range, detail: bool, past_years: int) -> np.ndarray:
     model, settings, assessed = world.model, world.management, world.management.assessment != "none"
+    performance, tallies = world.run.performance, model.tallies
+    populations, goal = len(tallies.labels) * ("populations" in world.groups), performance.goal_range or (-1, -1)
     values = settings.model_dump() | {
         "years": world.run.years,
         "first_year": model.first_year,
@@ -144,15 +148,25 @@ def _setup(world: World, blocks: range, detail: bool) -> np.ndarray:
         "fish_start": model.fish_rows.start,
         "fish_stop": model.fish_rows.stop,
         "yield_row": model.yield_row,
-        "first_tally": model.tallies.first_row,
-        "tallies": len(model.tallies.rows),
+        "first_tally": tallies.first_row,
+        "tallies": len(tallies.rows),
+        "catch_tallies": len(tallies.rows) - populations,
+        "populations": populations,
+        "status_rows": buffers.STATUS_ROWS + populations * buffers.POPULATION_ROWS,
+        "metric_rows": len(draw_metrics(world.groups)),
+        "part_rows": world.part_rows,
+        "least_goal": goal[0] * (1 - TIE),
+        "most_goal": goal[1] * (1 + TIE),
+        "subsistence_met": settings.subsistence * performance.subsistence_met_at * (1 - _CATCH_TIE),
+        "refits": settings.refits,
+        "f_is_rate": model.f_is_rate,
         "by_catch_equation": settings.quota_from == "catch_equation",
         "forecasts": settings.assessment == "shortcut",
-        "past_years": len(model.history.years),
+        "past_years": past_years,
         "brood_span": model.brood_span,
         "quota_control": settings.control == "quota",
         "assessed": assessed,
-        "remembers": assessed or settings.data_lag > 0 or settings.survey_interval > 1,
+        "remembers": _remembers(world),
         "detail": detail or assessed,
         "last_catch": np.median(model.history.catch[-1]),
         "last_f": np.median(model.history.f[-1]),
@@ -165,6 +179,9 @@ def _assessment_settings(world: World) -> list[float]:
     if settings.assessment == "biomass":
         sds = (settings.observation_sd, settings.filter_process_sd, settings.filter_growth_sd)
         return [*np.square(sds), settings.data_lag, settings.survey_interval]
+    if settings.refits:
+        timing = settings.data_lag, settings.survey_interval, world.model.history.years[0]
+        return settings.production_numbers(world.beliefs, *timing)
     return [world.beliefs["mean_basis"], len(WALKS) if settings.assessment == "ricker_kalman" else 1]
 
 
@@ -178,25 +195,3 @@ def _until_constant(by_year: Array) -> Array:
     """The kernel repeats the last row, which then stays in cache."""
     changes = np.flatnonzero((by_year[1:] != by_year[:-1]).any(axis=1))
     return np.array(by_year[: changes.max(initial=-1) + 2], float, order="C")
-
-
-def _status(truth: dict[str, Array], performance: Performance) -> Array:
-    """Thresholds as [year or 1, STATUS_ROWS, draw]. No SSB is enough for a draw that cannot replace itself."""
-    fmsy, msy, ssbmsy = truth["fmsy"], truth["msy"], truth["ssbmsy"]
-    safe = ssbmsy * (1 - TIE)
-    rows = [
-        fmsy * (1 + TIE),
-        np.where(fmsy > 0, safe, np.inf),
-        _limit(truth, performance),
-        np.where(ssbmsy > 0, performance.rebuild_target * safe, np.inf),
-        np.divide(1, msy, out=np.zeros_like(msy), where=msy > 0),
-        fmsy,
-        ssbmsy,
-    ]
-    return np.stack(rows, axis=1)
-
-
-def _limit(truth: dict[str, Array], performance: Performance) -> Array:
-    level, of = performance.limit_point
-    point = np.ones_like(truth["ssbmsy"]) if of == "one" else truth[of]
-    return np.where(point > 0, level * (point * (1 - TIE)), np.inf if level else 0)

@@ -1,4 +1,4 @@
-"""The three forms as one regression: ln(recruits / spawners) = design x coefficients + loading x walk + noise."""
+"""The forms as one regression: ln(recruits / spawners) = design x coefficients + loading x walk + noise."""
 
 from dataclasses import dataclass
 
@@ -8,6 +8,7 @@ import xarray as xr
 from operating_models.dynamic_ricker.kalman import Floats
 from operating_models.dynamic_ricker.options import Options
 from operating_models.family import Data
+from operating_models.tables.broods.reading import without_gaps
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,13 @@ class Regression:
     design: Floats
     loading: Floats
     state: str
-    """What walks. Its value in the year before the first brood is the coefficient `{state}_start`."""
+    """What walks. Its value in the year before the first brood is the coefficient `{state}_start`, if any does."""
+
+    errors: str = "iid"
+
+    @property
+    def walks(self) -> bool:
+        return f"{self.state}_start" in self.coefficients
 
     @property
     def seen(self) -> np.ndarray:
@@ -33,24 +40,22 @@ def regression(data: Data, options: Options) -> Regression:
     given, whole = (inputs.sel(year=broods) for inputs in (data.observed.drop_dims("brood_year"), filled(data)))
     y = np.log(data.observed.recruits / given.spawners).where(given.to_dataarray().notnull().all("variable"))
     ones = np.ones(len(broods))
-    if options.form == "covariate":
+    if options.form == "constant":
+        state, loading, columns = "a", 0 * ones, {"a": ones}
+    elif options.form == "covariate":
         state, loading = "d", whole.covariate.to_numpy()
         columns = {"a": ones, "d_start": loading}
     else:
         state, loading, columns = "a", ones, {"a_start": ones}
     if options.form != "level":
         columns["b"] = -whole.spawners.to_numpy()
-    return Regression(broods, y.to_numpy(), tuple(columns), np.column_stack(list(columns.values())), loading, state)
+    design = np.column_stack(list(columns.values()))
+    return Regression(broods, y.to_numpy(), tuple(columns), design, loading, state, options.errors)
 
 
 def filled(data: Data) -> xr.Dataset:
-    """Spawners and covariate without gaps: spawners interpolated on the log scale, the covariate at its mean.
-
-    Where all fish return at one age, each line of years is a run of its own, and one without spawners has none.
-    """
+    """Spawners and covariate without gaps. The covariate takes its mean."""
     inputs = data.observed.drop_dims("brood_year")
     cycle = np.gcd.reduce(data.constant.age.to_numpy()) if "age" in data.constant.coords else 1
-    lines = np.log(inputs.spawners).to_series().groupby(inputs.year.to_numpy() % cycle)
-    between = np.exp(lines.transform(lambda line: line.interpolate(limit_direction="both"))).fillna(0)
-    inputs["spawners"] = inputs.spawners.fillna(between.to_numpy())
+    inputs["spawners"] = "year", without_gaps(inputs.spawners.to_series(), cycle).to_numpy()
     return inputs.fillna(inputs.mean())

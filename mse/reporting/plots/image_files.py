@@ -1,5 +1,6 @@
 """The plots as PNG and SVG files."""
 
+import io
 import shutil
 import warnings
 from collections.abc import Callable, Iterator
@@ -10,16 +11,16 @@ from typing import Any
 
 import matplotlib
 import numpy as np
+import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import RendererBase
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from mse.reporting.plots import charts
+from mse.reporting.plots import charts, further_charts
 from mse.reporting.plots.grids import grids
 from mse.reporting.study import Study, View
 
-MOST_STOCKS = 6
 _SIZE, _DPI = (9.0, 5.0), 120
 Chart = Callable[[Axes], None]
 
@@ -33,15 +34,8 @@ def house_style() -> Iterator[None]:
         yield
 
 
-def first_of_each_stock(study: Study) -> list[View]:
-    firsts: dict[str, View] = {}
-    for view in study.leads:
-        firsts.setdefault(view.stock, view)
-    return list(firsts.values())[:MOST_STOCKS]
-
-
 def write_plots(study: Study, folder: Path) -> None:
-    (folder / "plots").mkdir()
+    (folder / "plots").mkdir(exist_ok=True)
     with house_style():
         # One canvas for all, since it remembers the size of each piece of text.
         canvas = FigureCanvasAgg(figure := Figure(_SIZE, _DPI))
@@ -52,6 +46,15 @@ def write_plots(study: Study, folder: Path) -> None:
             canvas.print_png(folder / f"plots/{name}.png", pil_kwargs={"compress_level": 2})
             figure.savefig(folder / f"plots/{name}.svg", dpi=_DPI, metadata={"Date": None})
     shutil.copyfile(folder / "plots/kobe_phase.png", folder / "kobe.png")
+
+
+def warm_up() -> None:
+    """Load the fonts and both kinds of renderer."""
+    with house_style():
+        figure = Figure(_SIZE, _DPI)
+        sns.lineplot(x=[0, 1], y=[0, 1], label="a", ax=figure.add_subplot())
+        for kind in ("png", "svg"):
+            figure.savefig(io.BytesIO(), format=kind)
 
 
 def _fit_margins(figure: Figure, ax: Axes, renderer: RendererBase) -> None:
@@ -66,10 +69,14 @@ def _fit_margins(figure: Figure, ax: Axes, renderer: RendererBase) -> None:
     figure.subplots_adjust(left / width, 0.6 / height, 1 - (key[0] + 0.2) / width, 1 - top / height)
 
 
+def _first_with(study: Study, node: str) -> View | None:
+    return next((view for view in study.leads if study.stored(node, study.heaviest(view)) is not None), None)
+
+
 def _charts(study: Study) -> dict[str, Chart]:
     """Every chart for the first stock, and the two main ones for each further stock."""
     wanted: dict[str, Chart] = {}
-    rules, views = study.short.tolist(), first_of_each_stock(study)
+    rules, views = study.short.tolist(), study.first_of_each_stock
     for i, view in enumerate(views, 1):
         suffix, last = f"_{i}" * (i > 1), study.years(view, "all")[1]
         own = {"study": study, "view": view, "rules": rules}
@@ -83,13 +90,18 @@ def _charts(study: Study) -> dict[str, Chart]:
     wanted["kobe_shares"] = partial(charts.kobe_shares, **own, rule=rule)
     wanted["kobe_matrix"] = partial(charts.kobe_matrix, **own, rules=rules, probability="p_green")
     for series in ("ssb", "yield", "f_fmsy"):
-        wanted[f"fan_{series}"] = partial(charts.fan, **own, rule=rule, series=series)
+        wanted[f"fan_{series}"] = partial(charts.fan, **own, rule=rule, series=series.replace("f_fmsy", study.pressure))
     if study.stored("shapes", view) is not None:
         wanted["rule_shapes"] = partial(charts.rule_shapes, **own, rules=rules)
     if sum(other.pool == view.pool for other in study.views) > 1:
         wanted["robustness"] = partial(
             charts.robustness, **own, rules=rules, metric=study.risk, period=study.risk_period
         )
+    if (mixed := _first_with(study, "trade_off")) is not None:
+        wanted["populations"] = partial(further_charts.populations, study=study, view=mixed, rules=rules)
+    if (assessed := _first_with(study, "errors")) is not None:
+        chosen = study.leader(assessed, study.short)
+        wanted["assessment_errors"] = partial(further_charts.assessment_errors, study=study, view=assessed, rule=chosen)
     for grid in grids(study)[:1]:
         for metric in ("mean_yield", study.risk):
             wanted[f"heat_map_{metric}"] = partial(charts.heat_map, **own, grid=grid, metric=metric, period="all")
