@@ -38,7 +38,7 @@ class Projection(ModelOptions):
 class Model(OperatingModel):
     Options = Projection
     f_means = "share of the year's starting biomass that is caught, C / B"
-    f_is_rate = f_is_share = True
+    f_is_rate = True
     f_range = (0.0, 1.0)
     noise_rows = 2
 
