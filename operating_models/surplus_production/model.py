@@ -38,7 +38,7 @@ class Projection(ModelOptions):
 class Model(OperatingModel):
     Options = Projection
     f_means = "share of the year's starting biomass that is caught, C / B"
-    f_is_rate = f_is_share = True
+    f_is_rate = True
     f_range = (0.0, 1.0)
     noise_rows = 2
 
@@ -68,6 +68,10 @@ class Model(OperatingModel):
         """The biomass that fitted years leave to the next, before its process error."""
         past = self.history
         return self.k * predicted(past.ssb[years] / self.k, past.catch[years] / self.k, self.r, self.m)
+
+    def fitted_errors(self) -> Array:
+        """The multipliers that the fitted biomass implies, from its second year."""
+        return self.history.ssb[1:] / self._left(slice(-1))
 
     @property
     def fish_rows(self) -> range:
@@ -121,10 +125,8 @@ class Model(OperatingModel):
     def replay(self) -> xr.Dataset:
         """With the process errors of an import, if it has them, and else with those that the fitted years imply."""
         past = self.history
-        if "deviation" in self.posterior.draws:
-            errors = np.exp(self.posterior.values("deviation", "year")[1:])
-        else:
-            errors = past.ssb[1:] / self._left(slice(-1))
+        given = "deviation" in self.posterior.draws
+        errors = np.exp(self.posterior.values("deviation", "year")[1:]) if given else self.fitted_errors()
         noise = np.ones((len(past.years), 2, len(self.every)))
         noise[1:, 0] = errors
         # A fitted year's catch may exceed its starting biomass, by drawing on the year's surplus.

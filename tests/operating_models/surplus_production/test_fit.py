@@ -124,6 +124,25 @@ def test_impossible_peels_are_refused_before_any_fit(tmp_path, capsys):
     assert code == 2 and "surplus_production" in err
 
 
+def test_a_fit_needs_an_index(tmp_path):
+    with pytest.raises(mse.InputError, match="fit.toml: data: there are no observations"):
+        mse.fit(fit_file(tmp_path, indices=None, errors=None))
+
+
+def test_a_bound_that_the_draws_lean_on_is_named(tmp_path):
+    options, draws = spec_of(tmp_path).options, read_posterior(DATA / "swordfish/swordfish.nc").draws
+    assert fit.cautions({"posterior": draws}, None, options) == []
+    tight = options.model_copy(update={"process_sd_bound": 0.06, "p_bounds": [0.2, 1.3], "extra_sd_bound": 0.27})
+    process, depletion, extra = fit.cautions({"posterior": draws}, None, tight)
+    assert "bound of 0.06" in process and "lower bound of 0.2" in depletion
+    assert "URU_LL" in extra and "SPA_LL2" not in extra
+
+
+def test_the_report_has_the_production_curve_and_the_prior_on_q():
+    page = fit_page(read_posterior(DATA / "swordfish/swordfish.nc"))
+    assert "Surplus and catch" in page and "Stock and recruits" not in page and "flat on q" in page
+
+
 def assert_agrees(draws, quantiles, shift, ratio):
     """The medians within `shift` interquartile ranges, and those ranges within `ratio`."""
     for name, (_, lower, median, upper, _) in quantiles.items():
@@ -177,8 +196,9 @@ def test_a_peel_is_the_fit_of_the_shorter_data_and_the_tools_of_a_fit_work(tmp_p
     fitter = Fitter(spec_of(tmp_path, **settings))
     tree = with_retrospective(fitter, fitter.fit(), 2)
     short = mse.fit(fit_file(tmp_path, catch=CATCH.loc[:2013], indices=1000 * CPUE, **settings))
-    whole, last = (x["posterior"].biomass.sel(year=2013).median() for x in (tree, short))
-    assert tree["retrospective"].relative_error.sel(peel=2, quantity="B") == pytest.approx(last / whole - 1, abs=0.04)
+    whole, last = (float(x["posterior"].biomass.sel(year=2013).median()) for x in (tree, short))
+    error = float(tree["retrospective"].relative_error.sel(peel=2, quantity="B"))
+    assert error == pytest.approx(last / whole - 1, abs=0.025)
     assert "Indices, Survey" in fit_page(Posterior(tree, "x"))
     for name in ("r", "K", "process_sd"):
         low, high = np.quantile(tree["posterior"][name], [0.01, 0.99])
