@@ -9,7 +9,8 @@ checking a file compiles nothing:
                     priors(data, options) -> dict[str, Prior]       the defaults, by parameter name
                     fmsy_parameters(options, summary) -> tuple[str, ...]    those whose priors could set Fmsy
                     review_priors(data, options, priors, file) -> list[str]    optional: checks, and warnings
-    fit.py          SAMPLER                   this family's changes to the sampler's defaults
+                    assumptions(options) -> list[str]               optional: choices that every result should name
+    fit.py          SAMPLER, NUTS             this family's changes to the sampler's defaults; optionally to nutpie's
                     build(data, options, priors) -> pymc.Model
                     derive(draws, data, options, priors, rng) -> dict[str, Dataset]    the posterior's groups
                     REPORTED, cautions(groups, summary, options)    optional: more to summarise, and to warn of

@@ -165,6 +165,7 @@ def _summarised(runs: list[LongRun], world: World, asked: Request) -> xr.Dataset
         *_cautions(runs[0], points, edges, asked, world),
         *model.posterior.warnings,
         *model.assumptions(model.options),
+        *model.posterior.assumptions,
     ]
     about = {key: x for key, x in asked.model_dump(exclude={"f"}).items() if x is not None} | units
     about |= {"stock": model.posterior.stock, "f_means": model.f_means, "years": world.run.years}

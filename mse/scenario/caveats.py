@@ -49,6 +49,7 @@ def model_caveats(scenario: Scenario) -> list[str]:
             *(_in_plain_words(text, posterior.family) for text in posterior.warnings),
             *case.weight_warnings,
             *model_class(posterior).assumptions(case.model.options),
+            *posterior.assumptions,
         )
     ]
     return (

@@ -86,6 +86,8 @@ def _in_management(scenario: Scenario, case: Case, rules: list[Rule]) -> Idle:
         yield "control", "every rule advises a catch"
     if salmon or not (limits["cuts_catch"].any() or (quota and names_f.any())):
         yield "quota_from", "both forms are the same for salmon" if salmon else "no F is turned into a quota"
+    elif scenario.world(case).model.posterior.family == "surplus_production":
+        yield "quota_from", "both forms are the same where F is a share of the stock"
     if not salmon or not (limits["suspend_below"].any() or any(isinstance(x, ControlPoints | Tier3) for x in rules)):
         yield "control_points_on", "no rule has control points on a salmon stock"
     if settings.reference_points == "true":

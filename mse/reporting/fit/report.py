@@ -11,8 +11,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from mse.reporting.fit.goals import goal_section
-from mse.reporting.fit.observations import data_sections, likelihood_sections
+from mse.reporting.fit.observations import data_sections, likelihood_sections, production_sections
 from mse.reporting.fit.populations import population_sections
+from mse.reporting.fit.retrospective import retrospective_sections
 from mse.reporting.fit.sections import Section, figure, panel
 from mse.reporting.fit.stock import recruitment_section, status_section
 from mse.reporting.page.rendering import render
@@ -51,7 +52,12 @@ def fit_page(posterior: Posterior) -> str:
             *data_sections(posterior, model.units),
             *likelihood_sections(posterior),
             status_section(model, has_history=stand_in is None),
-            *(population_sections(model) if isinstance(model, MixedStock) else [recruitment_section(model)]),
+            *retrospective_sections(posterior, model.units),
+            *(
+                population_sections(model)
+                if isinstance(model, MixedStock)
+                else production_sections(model) or [recruitment_section(model)]
+            ),
             *([goal_section(model)] if isinstance(model, BroodModel) else []),
             _priors(posterior),
             _convergence(posterior),
@@ -68,7 +74,7 @@ def fit_page(posterior: Posterior) -> str:
         title=f"Fit report: {posterior.stock}",
         subtitle=f"{Path(posterior.source).name}: the {posterior.family} model, {size}.",
         verdict=_verdict(posterior),
-        warnings=[*posterior.warnings, *model_class(posterior).assumptions(model.options)],
+        warnings=[*posterior.warnings, *model_class(posterior).assumptions(model.options), *posterior.assumptions],
         sections=sections,
         settings=texts,
         made_with=attrs.get("fishmse_version", ""),

@@ -69,6 +69,8 @@ def test_settings_that_matter_are_not_named(model):
         "initial_advice": 0.1 * size_of(model),
         "control_points_on" if model in SALMON else "quota_from": "run" if model in SALMON else "abundance",
     }
+    if model == "swordfish":  # its F is a share, so the two forms are one
+        del management["quota_from"]
     stress = {"productivity": 0.7, "stress_ramp": 5, "status": "shifted"}
     assert not spoken_of("has no effect", model, one_of_each_rule(model), management, stress)
 
