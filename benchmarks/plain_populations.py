@@ -12,7 +12,7 @@ class Populations:
 
     def __init__(self, model: Any, draws: Any, futures: Any, max_f: float) -> None:
         self.model, self.max_f, self.size = model, max_f, len(model.populations)
-        self.beta, self.v = model.beta[:, draws], model.vulnerability
+        self.beta, self.v, self.points = model.beta[:, draws], model.vulnerability, model.population_points(draws)
         self.at_sea = futures.start[-model.brood_span * self.size :].reshape(model.brood_span, self.size, -1)
         # Recruits per spawner at low density; and each age's share, of the spared populations and then the stressed.
         self.productivity, returning = futures.noise[:, : self.size], futures.noise[:, self.size :]
@@ -40,3 +40,22 @@ class Populations:
             spawners[spawners < self.model.options.lost_below] = 0
         self.broods.append(self.productivity[year] * spawners * np.exp(-self.beta * spawners))
         return spawners.sum(axis=0), -np.log1p(-rate), rate * exposed
+
+    def summarise(self, course: dict[str, Array], lost_level: float) -> dict[str, float]:
+        """The shares of populations at risk. `parts` gets each population's own means."""
+        points, spawners = self.points, self.tallies[:, self.size :]
+        rates = np.multiply.outer(self.v, -np.expm1(-course["f"]).mean(axis=0))
+        viable, years = points["umsy"] > 0, len(spawners)
+
+        def below(values: Array, level: Array) -> Array:
+            return values < np.where(viable, level * (1 - 1e-9), np.inf)
+
+        risks = {
+            "share_overfished": rates > points["umsy"] * (1 + 1e-9),
+            "share_below_sgen": below(spawners, points["sgen"]).sum(axis=0, dtype=np.int16) / years,
+            "share_below_upper": below(spawners, 0.8 * points["ssbmsy"]).sum(axis=0, dtype=np.int16) / years,
+            "share_lost": below(spawners[-self.model.brood_span :].mean(axis=0), lost_level * points["ssb0"]),
+        }
+        each = risks | dict(zip(("mean_yield", "mean_ssb"), np.split(self.tallies.mean(axis=0), 2), strict=True))
+        self.parts = {name: (x.mean(axis=1), x.std(axis=1, ddof=1) / np.sqrt(x.shape[1])) for name, x in each.items()}
+        return {name: self.parts[name][0].mean() for name in risks}

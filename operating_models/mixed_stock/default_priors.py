@@ -25,13 +25,15 @@ def priors(data: Data, options: Options) -> dict[str, Prior]:
         "phi": Prior(distribution="uniform", lower=lowest_phi(recruits), upper=0.99),
         "sigma_scale": Prior(distribution="half_normal", sigma=3),
     }
-    several = spawners.sizes["population"] > 1
-    return chosen | ({"synchrony": Prior(distribution="uniform", lower=0, upper=1)} if several else {})
+    if spawners.sizes["population"] > 1:
+        chosen["synchrony"] = Prior(distribution="uniform", lower=0, upper=1)
+        chosen["covariance_df"] = Prior(distribution="lognormal", mu=3, sigma=1.5)
+    return chosen
 
 
 def review_priors(data: Data, options: Options, chosen: Mapping[str, Prior], file: Path) -> list[str]:
     for name, prior in chosen.items():
-        length = None if name in ("phi", "synchrony") else data.observed.sizes["population"]
+        length = None if name in ("phi", "synchrony", "covariance_df") else data.observed.sizes["population"]
         check_prior(name, prior, file, length, *_BOUNDS.get(name, (0, np.inf)))
     return []
 

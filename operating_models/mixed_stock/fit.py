@@ -1,7 +1,7 @@
 """The mixed stock in PyMC. The innovations' covariance is integrated out, and drawn back afterwards.
 
-Its prior is inverse Wishart with one degree of freedom more than there are populations, the fewest that let every
-correlation range freely. The scale matrix is learned: left fixed, it would pull sigma to itself and correlations to 0.
+Its prior is inverse Wishart, around a matrix in which all pairs have one correlation. That matrix and the degrees of
+freedom are learned: left fixed, they would move sigma and the correlations away from what the data say.
 """
 
 from collections.abc import Mapping
@@ -10,7 +10,6 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
-from scipy import stats
 
 from mse_base.errors import InputError
 from operating_models.dynamics.broods.residuals import given_the_rest
@@ -23,6 +22,8 @@ from operating_models.mixed_stock.states import SAMPLES, brood_spawners, complet
 
 SAMPLER = {"target_accept": 0.9}
 REPORTED = ("sigma", "mean_correlation")
+_ALONE = {"synchrony": 0.0, "covariance_df": 2.0}
+"""What stands for these with one population. Its sigma is then half-t."""
 _BROODS = ("brood_year", "population")
 
 
@@ -37,18 +38,18 @@ def build(data: Data, options: Options, priors: dict[str, Prior]) -> pm.Model:
     with pm.Model(coords={"population": data.observed.population.values}) as model:
         ln_alpha, beta, scale = (priors[x].variable(x, ("population",)) for x in ("ln_alpha", "beta", "sigma_scale"))
         phi = priors["phi"].variable("phi")
-        synchrony = priors["synchrony"].variable("synchrony") if size > 1 else 0.0
+        synchrony, df = (priors[x].variable(x) if size > 1 else alone for x, alone in _ALONE.items())
         w = pm.Data("y", np.nan_to_num(y)) - ln_alpha + beta * pm.Data("parents", np.nan_to_num(spawners))
         if gaps[0].size:
             w = pt.set_subtensor(w[gaps], pm.Flat("_unseen", shape=gaps[0].size))
         innovations = pt.concatenate([pt.sqrt(1 - phi**2) * w[:1], w[1:] - phi * w[:-1]])
-        before = 2 * scale[:, None] * scale * (synchrony + (1 - synchrony) * np.eye(size))
-        after = pt.linalg.cholesky(before + innovations.T @ innovations)
-        ln_before = 2 * pt.log(scale).sum() + (size - 1) * pt.log1p(-synchrony) + pt.log1p((size - 1) * synchrony)
-        ln_after = 2 * pt.log(pt.diagonal(after)).sum()
-        pm.Potential(
-            "broods", ((size + 1) * ln_before - (size + 1 + broods) * ln_after + size * pt.log1p(-(phi**2))) / 2
-        )
+        before = df * scale[:, None] * scale * (synchrony + (1 - synchrony) * np.eye(size))
+        ln_after = 2 * pt.log(pt.diagonal(pt.linalg.cholesky(before + innovations.T @ innovations))).sum()
+        ln_before = pt.log(df * scale**2).sum() + (size - 1) * pt.log1p(-synchrony) + pt.log1p((size - 1) * synchrony)
+        freedom, each = df + size - 1, df + np.arange(size)
+        ln_gammas = (pt.gammaln((each + broods) / 2) - pt.gammaln(each / 2)).sum()
+        ln_determinants = freedom * ln_before - (freedom + broods) * ln_after + size * pt.log1p(-(phi**2))
+        pm.Potential("broods", ln_gammas + ln_determinants / 2)
     return model
 
 
@@ -80,13 +81,17 @@ def derive(
 
 def _covariance(draws: xr.Dataset, w: np.ndarray, phi: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """One for each draw, from the inverse Wishart that its deviations w[sample, brood, population] leave."""
-    (samples, broods, size), phi = w.shape, phi[:, None, None]
+    (_, broods, size), phi = w.shape, phi[:, None, None]
     innovations = np.concatenate([np.sqrt(1 - phi**2) * w[:, :1], w[:, 1:] - phi * w[:, :-1]], axis=1)
-    scale, synchrony = flat(draws.sigma_scale, "population"), flat(draws.get("synchrony", 0 * draws.phi))[:, None, None]
-    before = 2 * scale[:, None] * scale[..., None] * (synchrony + (1 - synchrony) * np.eye(size))
+    scale = flat(draws.sigma_scale, "population")
+    synchrony, df = (flat(draws.get(x, alone + 0 * draws.phi))[:, None, None] for x, alone in _ALONE.items())
+    before = df * scale[:, None] * scale[..., None] * (synchrony + (1 - synchrony) * np.eye(size))
     root = np.linalg.cholesky(before + innovations.swapaxes(1, 2) @ innovations)
-    unit = stats.invwishart(size + 1 + broods, np.eye(size)).rvs(samples, rng).reshape(samples, size, size)
-    return root @ unit @ root.swapaxes(1, 2)
+    # Bartlett's triangle, whose square is a Wishart draw.
+    squares = rng.chisquare(df + broods + np.arange(size)[::-1])
+    triangle = np.tril(rng.normal(size=root.shape), -1) + np.eye(size) * np.sqrt(squares)
+    root = root @ np.linalg.inv(triangle).swapaxes(1, 2)
+    return root @ root.swapaxes(1, 2)
 
 
 def cautions(groups: Mapping[str, xr.Dataset], summary: xr.Dataset, options: Options) -> list[str]:

@@ -159,7 +159,7 @@ def _errors(job: _Import) -> xr.Dataset:
         first = replace(source.draws, variables={"one": source.fixed(0)[:1, :1]})
         one = replace(job, source=Selection(first, source.spec, VARIABLES, ()))
         matrix = (job if mapped.name else one).take(ours)
-        if (matrix == matrix[..., :1, :1]).all():  # one number for all pairs
+        if (matrix.values == matrix.values[..., :1, :1]).all():  # one number for all pairs
             matrix = matrix.where(~np.eye(size, dtype=bool), 1)
     if fault := fault_in(matrix.to_numpy()):
         raise source.error(ours, fault)

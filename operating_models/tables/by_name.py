@@ -10,7 +10,7 @@ from operating_models.tables.cells import Row, read_grid
 from operating_models.tables.columns import Columns
 from operating_models.tables.layout import decimal_marks, is_note, under_header
 from operating_models.tables.names import key
-from operating_models.tables.numerals import readings
+from operating_models.tables.numerals import is_missing, readings
 from operating_models.tables.source import TableSource
 
 
@@ -40,6 +40,11 @@ class NamedRows(Columns):
         return pd.Series(values, self.names)
 
 
+def _is_blank(row: Row) -> bool:
+    """A name followed by NA is a population that lacks its numbers, not a note."""
+    return any(cell != "" for cell in row.cells[1:]) and all(map(is_missing, row.cells[1:]))
+
+
 def read_named_rows(source: TableSource) -> NamedRows:
     grid = read_grid(source)
     wide = [at for at, row in enumerate(grid.rows) if sum(cell != "" for cell in row.cells) > 1]
@@ -49,7 +54,7 @@ def read_named_rows(source: TableSource) -> NamedRows:
     # Of the rows above the numbers (a title, units), the header has the most different names.
     top = max((at for at in wide if at < numeric[0]), key=lambda at: len(set(grid.rows[at].cells)))
     header = grid.rows[top].cells
-    body = [row for row in grid.rows[numeric[0] :] if not is_note(row, header, source)]
+    body = [row for row in grid.rows[numeric[0] :] if _is_blank(row) or not is_note(row, header, source)]
     if all(len(row.cells) == len(header) + 1 and row.cells[-1] != "" for row in body):
         header = ["", *header]  # R's row names
     headers, rows = under_header(header, body, grid, source)

@@ -20,7 +20,6 @@ from scripts.refit_examples import read_example_fit
 from scripts.simulate_populations import CORRELATION, TRUTH
 from tests.operating_models.dynamic_ricker import test_constant
 from tests.operating_models.mixed_stock.files import AGES, SIMULATED, spec_of, true_draws, true_posterior
-from tests.operating_models.mixed_stock.kuskokwim import answers
 from tests.support import DATA, FMSY, RAMP, project
 
 SIGMA = np.array([[0.5, 0.3, -0.1], [0.3, 0.4, 0.05], [-0.1, 0.05, 0.2]])
@@ -56,16 +55,17 @@ def test_the_density_is_the_joint_normal_with_its_covariance_integrated_out(tmp_
     model, observed = fit.build(spec.data, spec.options, spec.priors), spec.data.observed
     spawners = observed.spawners.values[:33]
     ours, expected = [], []
-    for phi, synchrony in ((0.5, 0.3), (-0.2, 0.8)):
+    for phi, synchrony, df in ((0.5, 0.3, 20.0), (-0.2, 0.8, 3.5)):
         a, beta, scale = rng.uniform(0.1, 1, (3, 3))
         w = np.log(observed.recruits.values / spawners) - a + beta * spawners
         w[np.isnan(w)] = unseen = rng.normal(size=11)
         point = {"ln_alpha": a, "beta": beta, "sigma_scale": scale, "phi": phi, "synchrony": synchrony}
+        point["covariance_df"] = df
         ours.append(model["broods"].eval(point | {"_unseen": unseen}, mode="FAST_COMPILE"))
-        before = 2 * np.outer(scale, scale) * (synchrony + (1 - synchrony) * np.eye(3))
-        after = stats.invwishart(4 + 33, before + w.T @ np.linalg.solve(over_time(phi, 33), w))
+        before = df * np.outer(scale, scale) * (synchrony + (1 - synchrony) * np.eye(3))
+        after = stats.invwishart(df + 2 + 33, before + w.T @ np.linalg.solve(over_time(phi, 33), w))
         joint = stats.multivariate_normal(cov=np.kron(over_time(phi, 33), SIGMA)).logpdf(w.ravel())
-        expected.append(joint + stats.invwishart(4, before).logpdf(SIGMA) - after.logpdf(SIGMA))
+        expected.append(joint + stats.invwishart(df + 2, before).logpdf(SIGMA) - after.logpdf(SIGMA))
     assert np.diff(ours) == pytest.approx(np.diff(expected))
 
     draws = xr.Dataset(
@@ -147,7 +147,7 @@ def test_one_population_is_the_constant_ricker(tmp_path, options):
 def test_warnings_name_their_populations(tmp_path):
     table = SIMULATED.query("population != 'Birch' or brood_year < 2018").copy()
     table.loc[(table.population == "Cedar") & (table.brood_year == 2000), "recruits"] = 0
-    gap, zero = spec_of(tmp_path, table).data.warnings
+    gap, zero = spec_of(tmp_path, table, AGES | {"last_brood": 2012}).data.warnings
     assert gap.startswith("Birch: The brood table has no spawners for 2018, 2019")
     assert zero.startswith("Cedar: broods.csv: 'recruits' is 0 in 2000")
 
@@ -178,11 +178,24 @@ def test_bad_tables_are_refused(tmp_path, table, options, words):
         spec_of(tmp_path, table, options)
 
 
-def test_the_shipped_yukon_is_near_least_squares_and_holds_no_broods(reference_dir):
-    shipped, plain = read_posterior(DATA / "yukon/yukon.nc"), answers(reference_dir)["yukon"]["least_squares"]
-    for name, expected in (("ln_alpha", np.log(list(plain["alpha"].values()))), ("beta", list(plain["beta"].values()))):
-        draws = shipped.values(name, "population")
-        assert (abs(np.median(draws, axis=1) - expected) < 2.5 * draws.std(axis=1)).all()
+def test_the_shipped_yukon_agrees_with_generalised_least_squares(reference_dir):
+    table = pd.read_csv(reference_dir / "data/mixed_stock/yukon_chinook/brood_table.csv").query("BroodYear <= 2012")
+    spawners, recruits = (
+        table.pivot(index="BroodYear", columns="population", values=x).values for x in ("S_med", "R_med")
+    )
+    y, each, phi, covariance = np.log(recruits / spawners).ravel(), np.tile(np.eye(8), (28, 1)), 0, np.eye(8)
+    design = np.hstack([each, -spawners.reshape(-1, 1) * each])
+    for _ in range(30):
+        weighted = design.T @ np.kron(np.linalg.inv(over_time(phi, 28)), inverse := np.linalg.inv(covariance))
+        best = np.linalg.solve(weighted @ design, weighted @ y)
+        w = (y - design @ best).reshape(28, 8)
+        phi = (w[1:] @ inverse * w[:-1]).sum() / (w[:-1] @ inverse * w[:-1]).sum()
+        covariance = w.T @ np.linalg.solve(over_time(phi, 28), w) / 28
+    shipped, sigma = read_posterior(DATA / "yukon/yukon.nc"), np.sqrt(np.diag(covariance))
+    draws = [shipped.values(x, "population") for x in ("ln_alpha", "beta", "sigma")]
+    draws = np.vstack([*draws, shipped.values("phi"), shipped.values("mean_correlation")])
+    expected = [*best, *sigma, phi, ((covariance / np.outer(sigma, sigma)).sum() - 8) / 56]
+    assert (abs(np.median(draws, axis=1) - expected) < draws.std(axis=1)).all()
     assert "observed_data" not in shipped.tree and shipped.draws.brood_year[0] == 2013
 
 
