@@ -42,19 +42,18 @@ def yield_profiles(model: BroodModel, spawners: Array | None = None) -> xr.Datas
 
 
 def goal_ranges(profiles: xr.Dataset) -> pd.DataFrame:
-    """By share of MSY and chance: the `lower` and `upper` escapements around the `best` that keep that chance.
+    """By share of MSY and chance: the `lower` and `upper` escapements around the peak that keep that chance.
 
-    They are NaN where even the best escapement, with its `best_chance`, falls short.
+    They are NaN where even the peak, with its `best_chance`, falls short.
     """
     spawners, rows = profiles.spawners.to_numpy(), {}
     for share, optimal in zip(profiles.share.values, profiles.optimal.to_numpy(), strict=True):
-        top = np.flatnonzero(optimal == optimal.max())
-        best = top[len(top) // 2]
+        best = optimal.argmax()
         for chance in CHANCES:
             ends = (_crossing(spawners[side], optimal[side], chance) for side in (np.s_[best::-1], np.s_[best:]))
-            rows[share, chance] = [spawners[best], optimal[best], *ends]
+            rows[share, chance] = [optimal[best], *ends]
     index: Any = pd.MultiIndex.from_tuples(rows, names=["share", "chance"])
-    return pd.DataFrame(list(rows.values()), index, ["best", "best_chance", "lower", "upper"])
+    return pd.DataFrame(list(rows.values()), index, ["best_chance", "lower", "upper"])
 
 
 def _crossing(spawners: Array, optimal: Array, chance: float) -> float:

@@ -78,8 +78,8 @@ def _read_brood_table(source: TableSource, options: Options) -> Data:
             frames[name] = pd.DataFrame(columns, dtype=float).sort_index()
             check_contrast(tables[name], frames[name].dropna(), "Check them.")
         except InputError as error:
-            text = str(error).replace(f"{source.file}: ", f"{source.file}: {name}: ", 1)
-            raise InputError(f"{text} To do without {name}, list the other populations under [options].") from None
+            cure = " To do without it, list the other populations under [options]." * (name in frames)
+            raise InputError(str(error).replace(f"{source.file}: ", f"{source.file}: {name}: ", 1) + cure) from None
         shares.append(own_shares)
     if not options.ages:
         if any(own is None for own in shares):

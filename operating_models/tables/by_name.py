@@ -52,7 +52,7 @@ def read_named_rows(source: TableSource) -> NamedRows:
     if not numeric:
         raise InputError(f"{source.file}: it needs a header, and then a row for each population: its name and numbers.")
     # Of the rows above the numbers (a title, units), the header has the most different names.
-    top = max((at for at in wide if at < numeric[0]), key=lambda at: len(set(grid.rows[at].cells)))
+    top = max((at for at in wide if at < numeric[0]), key=lambda at: len({*grid.rows[at].cells} - {""}))
     header = grid.rows[top].cells
     body = [row for row in grid.rows[numeric[0] :] if _is_blank(row) or not is_note(row, header, source)]
     if all(len(row.cells) == len(header) + 1 and row.cells[-1] != "" for row in body):

@@ -37,13 +37,11 @@ def goal_section(model: BroodModel) -> Section:
             panels.append(panel(f"{title}, {basis} basis", x, "Chance", partial(_profiles, profiles[name])))
         smsy = figure(np.median(own.reference_points["ssbmsy"]))
         for share, ranges in goal_ranges(profiles).groupby("share"):
-            best, ends = ranges.iloc[0], ranges[["lower", "upper"]].to_numpy()
+            best, ends = ranges.best_chance.iloc[0], ranges[["lower", "upper"]].to_numpy()
             spans = ["none" if np.isnan(low) else f"{figure(low)} to {figure(high)}" for low, high in ends]
-            rows.append(
-                [f"{share:.0%} of MSY, {basis} basis", smsy, figure(best.best), f"{best.best_chance:.0%}", *spans]
-            )
-    headings = [f"Escapement ({model.units}) for at least", "Median Smsy", "Surest", "Its chance"]
-    headings += [f"Range with a {chance:.0%} chance" for chance in CHANCES]
+            rows.append([f"{share:.0%} of MSY, {basis} basis", smsy, f"{best:.0%}", *spans])
+    headings = [f"Escapement ({model.units}) for at least", "Median Smsy", "Highest chance"]
+    headings += [f"Range, {chance:.0%} sure" for chance in CHANCES]
     text = _ABOUT + _MIXED * (len(model.tallies.labels) > 1)
     return Section("goals", "Escapement goals", text, tuple(panels), (headings, *rows))
 

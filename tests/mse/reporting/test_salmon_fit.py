@@ -31,7 +31,7 @@ def test_a_brood_table_without_ages_gives_its_goals(tmp_path, drawn):
     spawners = np.arange(20_000)
     for basis, ln_alpha in (("median", 1.3), ("mean", 1.45)):
         surplus = spawners * np.expm1(ln_alpha - 8e-5 * spawners)
-        smsy, _, chance, *ranges = cells(page, f"90% of MSY, {basis} basis")
+        smsy, chance, *ranges = cells(page, f"90% of MSY, {basis} basis")
         assert float(smsy.replace(",", "")) == pytest.approx(surplus.argmax(), abs=6) and chance == "100%"
         ends = [float(x.replace(",", "")) for x in ranges[0].split(" to ")]
         assert ends == pytest.approx(spawners[surplus >= 0.9 * surplus.max()][[0, -1]], rel=0.01)

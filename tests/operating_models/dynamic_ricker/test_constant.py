@@ -131,7 +131,6 @@ def test_coghill_agrees_with_alaskas_fit(reference_dir, tmp_path):
         ("Hilborn's Smsy", mean / b * (0.5 - 0.07 * mean), (40_100, 55_700, 100_300)),
     ):
         quantiles = np.quantile(ours, [0.025, 0.5, 0.975])
-        print(name, quantiles)  # TMP
         assert abs(quantiles[1] - median) < (high - low) * 1.349 / 3.92 / 4
         assert quantiles[2] - quantiles[0] == pytest.approx(high - low, rel=0.25)
     assert not [text for text in json.loads(tree.attrs["warnings"]) if "converge" in text or "prior" in text]
@@ -141,6 +140,5 @@ def test_coghill_agrees_with_alaskas_fit(reference_dir, tmp_path):
 def test_ar1_parameters_are_recovered(tmp_path):
     fitter = Fitter(spec_of(tmp_path, gappy(), AR1, sampler={"draws": 500, "tune": 500, "chains": 2}))
     table = self_test(fitter, fitter.fit(), 20)
-    print(table)  # TMP
     assert set(table.index) == set(VALUES) and table.coverage_95.min() >= 0.8
     assert (table.bias.abs() < 3.5 * table.bias_se).all()

@@ -77,6 +77,19 @@ def test_the_density_is_the_joint_normal_with_its_covariance_integrated_out(tmp_
     np.testing.assert_allclose(covariance.mean(("chain", "draw")), after.mean(), atol=0.02 * after.mean().max())
 
 
+def test_one_population_without_gaps_has_a_half_t_sigma(tmp_path):
+    spec = spec_of(tmp_path, options=AGES | {"populations": ["Alder"]})
+    point, alder = {"ln_alpha": [1.8], "beta": [0.1], "phi": 0.3}, SIMULATED.query("population == 'Alder'").dropna()
+    w = np.log(alder.recruits / alder.spawners) - 1.8 + 0.1 * alder.spawners
+    density = fit.build(spec.data, spec.options, spec.priors)["broods"]
+    ours = [density.eval(point | {"sigma_scale": [s]}, mode="FAST_COMPILE") for s in (0.2, 0.9)]
+    expected = [stats.multivariate_t(shape=s**2 * over_time(0.3, 33), df=2).logpdf(w) for s in (0.2, 0.9)]
+    assert np.diff(ours) == pytest.approx(np.diff(expected))
+    draws = true_draws(4).isel(population=[0])[["ln_alpha", "beta", "phi"]].assign(sigma_scale=lambda x: x.beta * 3)
+    drawn = fit.derive(draws, spec.data, spec.options, spec.priors, np.random.default_rng(1))["posterior"]
+    assert np.isfinite(drawn.run).all() and np.allclose(drawn.correlation, 1)
+
+
 def test_populations_are_joined_on_year_whatever_the_order_of_rows(tmp_path):
     observed = spec_of(tmp_path, SIMULATED.sample(frac=1, random_state=1)).data.observed
     assert observed.population.values.tolist() == TRUTH.index.tolist()
@@ -209,7 +222,6 @@ def test_known_parameters_are_recovered(tmp_path):
     fitter = Fitter(spec_of(tmp_path, sampler={"chains": 2, "draws": 400, "tune": 400}))
     truth = true_draws(1).assign(mean_correlation=CORRELATION).isel(chain=0, draw=0, drop=True)
     table = recovery(fitter, [truth] * 20, np.random.default_rng(1))
-    print(table, table.attrs)  # TMP
     assert len(table) == 17 and table.coverage_95.mean() > 0.9 and table.coverage_95.min() >= 0.75
     assert 0.4 < table.coverage_50.mean() < 0.6
     assert (table.bias.abs() < 0.12 * table.truth + 2 * table.bias_se).all()

@@ -111,6 +111,15 @@ def test_tallies_hold_each_populations_catch_and_spawners(five):
     np.testing.assert_allclose(result.ssb + result.catch, result.abundance)
 
 
+def test_the_first_run_is_of_the_broods_at_sea(tmp_path):
+    entry = {"posterior": str(path := synthetic_posterior(tmp_path, 3, 64))}
+    draws, (_, result) = read_posterior(path).draws.isel(chain=0), by_population(entry, {"process_error": False}, 0, 1)
+    spawners = draws.spawners.sel(year=2017)
+    expected = 0.2 * spawners * np.exp(draws.ln_alpha - draws.beta * spawners)
+    expected += sum(draws.recruits.sel(brood_year=2021 - age) * x for age, x in {5: 0.4, 6: 0.35, 7: 0.05}.items())
+    np.testing.assert_allclose(result.mean_ssb[:, 0], expected.transpose("draw", "population"))
+
+
 def test_a_quota_is_met_unless_it_is_more_than_the_vulnerable_fish(five):
     rules = [{"type": "constant_catch", "catch": catch} for catch in (0, 500, 1e12)]
     result = course(five, rules, {"max_f": 20}, UNEQUAL)
