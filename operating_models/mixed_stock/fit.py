@@ -113,6 +113,6 @@ def cautions(groups: Mapping[str, xr.Dataset], summary: xr.Dataset, options: Opt
 def without_observations(tree: xr.DataTree) -> xr.DataTree:
     """The posterior with no more of the brood table in it than a projection starts from."""
     draws, tree = tree["posterior"].to_dataset(), tree.copy()
-    start = int(draws.year[-1]) - int(tree["constant_data"]["age"][-1]) + 1
+    start = int(draws.year[-1]) - int(tree["constant_data"].age[-1]) + 1
     tree["posterior"] = draws.sel(year=slice(start, None), brood_year=slice(start, None))
     return tree.drop_nodes([name for name in ("observed_data", "log_likelihood") if name in tree])

@@ -114,7 +114,6 @@ def _curves(job: _Import, productivity: str) -> xr.Dataset:
             f"The median alpha is only {float(values.median()):.2g} recruits per spawner. If yours is a log, "
             'write ln_alpha = "alpha" under [variables].'
         )
-    # Umsy and Smsy may be on the mean basis, so each goes with its own kind where it can.
     order = ("smsy", "beta") if productivity == "umsy" else ("beta", "smsy")
     if _one_of(job.source, order, job.names) == "beta":
         return xr.Dataset({"ln_alpha": ln_alpha, "beta": job.take("beta")})

@@ -73,7 +73,7 @@ def status_section(model: OperatingModel, has_history: bool = True) -> Section:
         text = "The fit has no ages at return, so it has no history of runs and harvest rates."
     text += " They are stand-ins, since this model has no MSY." * model.stand_ins
     text += f" The points are on the {model.options.reference_basis} basis." * bool(model.brood_span)
-    panels = tuple(panel(title, "Year", label, partial(_course, years, *rest)) for title, label, *rest in series)
+    panels = tuple(panel(x[0], "Year", x[1], partial(_course, years, *x[2:])) for x in series)
     rows = [[name, *map(figure, np.quantile(x, [0.5, 0.05, 0.95], method="nearest"))] for name, x in values.items()]
     return Section("status", heading, text, panels, (["Quantity", "Median", "5%", "95%"], *rows))
 

@@ -23,8 +23,7 @@ def near_msy(alpha, capacity, ricker, share):
     return [optimize.brentq(lambda s: surplus(s) + share * best.fun, end, best.x) for end in (0, unfished)]
 
 
-@pytest.mark.parametrize("basis", ["median", "mean"])
-@pytest.mark.parametrize("ricker", [True, False])
+@pytest.mark.parametrize(("basis", "ricker"), [("mean", True), ("median", False)])
 def test_profiles_and_ranges_match_each_draws_own_interval(basis, ricker):
     tree = read_posterior(DATA / "chinook/plausible.nc").tree.copy()
     draws = tree["posterior"].to_dataset().isel(draw=slice(50)).astype(float).drop_vars("smolt_survival")

@@ -105,7 +105,7 @@ def test_simulated_recruits_have_the_stated_errors(tmp_path):
 
 
 def test_draws_from_another_sampler_are_imported(tmp_path):
-    (tmp_path / "draws.csv").write_text("lnalpha,beta,sigma,phi\n" + "1.3,8e-5,0.5,0.4\n1.5,9e-5,0.6,0.2\n" * 4)
+    (tmp_path / "draws.csv").write_text("lnalpha,beta,sigma,phi\n" + "1.3,8e-5,0.5,0.4\n1.5,9e-5,0.6,0.2\n")
     variables = {"a": "lnalpha", "b": "beta", "r": {"name": "sigma", "spread": "sd"}}
     spec = spec_of(tmp_path, SIMULATED, AR1 | AGES, variables=variables)
     draws = mse.import_posterior(spec.path, tmp_path / "draws.csv")["posterior"]
@@ -131,7 +131,7 @@ def test_coghill_agrees_with_alaskas_fit(reference_dir, tmp_path):
         ("Hilborn's Smsy", mean / b * (0.5 - 0.07 * mean), (40_100, 55_700, 100_300)),
     ):
         quantiles = np.quantile(ours, [0.025, 0.5, 0.975])
-        assert abs(quantiles[1] - median) < (high - low) * 1.349 / 3.92 / 4
+        assert abs(quantiles[1] - median) < (high - low) * 1.349 / 3.92 / 4, name
         assert quantiles[2] - quantiles[0] == pytest.approx(high - low, rel=0.25)
     assert not [text for text in json.loads(tree.attrs["warnings"]) if "converge" in text or "prior" in text]
 

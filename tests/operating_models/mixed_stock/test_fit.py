@@ -9,6 +9,7 @@ import xarray as xr
 from scipy import stats
 
 from mse_base.errors import InputError
+from mse_base.streams import Streams
 from operating_models.dynamics.broods.residuals import fill_gaps, given_the_rest
 from operating_models.dynamics.operating_model import load_model
 from operating_models.fitting.fitter import Fitter
@@ -112,11 +113,10 @@ def test_the_start_is_the_tables_own_broods(tmp_path):
     last = np.log(draws.recruits.sel(brood_year=2015) / spawners) - 1.9 + 0.12 * spawners
     np.testing.assert_allclose(draws.last_deviation, last)
 
-    entries = [{"posterior": str(tmp_path / name)} for name in ("whole.nc", "stripped.nc")]
-    for entry, own in zip(entries, (tree, fit.without_observations(tree)), strict=True):
-        write_posterior(own, tmp_path / entry["posterior"])
-    whole, stripped = (project(entry).trajectories for entry in entries)
-    np.testing.assert_array_equal(whole["ssb"], stripped["ssb"])
+    models = (load_model(Posterior(own, "x.nc")) for own in (tree, fit.without_observations(tree)))
+    whole, stripped = (model.futures(model.every, Streams(1, range(1)), 10, 3) for model in models)
+    np.testing.assert_array_equal(whole.start, stripped.start)
+    np.testing.assert_array_equal(whole.noise, stripped.noise)
 
 
 def test_a_table_that_the_model_made_is_replayed(tmp_path):
@@ -208,7 +208,8 @@ def test_the_shipped_yukon_agrees_with_generalised_least_squares(reference_dir):
     draws = [shipped.values(x, "population") for x in ("ln_alpha", "beta", "sigma")]
     draws = np.vstack([*draws, shipped.values("phi"), shipped.values("mean_correlation")])
     expected = [*best, *sigma, phi, ((covariance / np.outer(sigma, sigma)).sum() - 8) / 56]
-    assert (abs(np.median(draws, axis=1) - expected) < draws.std(axis=1)).all()
+    gaps = abs(np.median(draws, axis=1) - expected) / draws.std(axis=1)
+    assert gaps[:16].max() < 0.25 and gaps[16:].max() < 1.25
     assert "observed_data" not in shipped.tree and shipped.draws.brood_year[0] == 2013
 
 

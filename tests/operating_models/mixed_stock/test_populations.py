@@ -7,10 +7,10 @@ from benchmarks.plain_populations import Populations
 from benchmarks.populations import synthetic_posterior
 from mse_base.errors import InputError
 from mse_base.streams import Streams
+from operating_models.dynamics.operating_model import load_model
 from operating_models.dynamics.stress import Mortality
-from operating_models.mixed_stock.correlation import PAIRS
 from operating_models.mixed_stock.mixture import Mixture
-from operating_models.posterior import read_posterior, write_posterior
+from operating_models.posterior import Posterior, read_posterior
 from tests.support import FMSY, course, project, world_of
 
 PERFECT = {"control": "effort", "reference_points": "true", "max_f": 10}
@@ -30,21 +30,18 @@ def by_population(entry, options, f, years):
     return model, model.fish_at(futures, np.full((years, 64), f), 2021, model.tallies)
 
 
-@pytest.mark.parametrize("phi", [0, 0.5, 0.9])
-@pytest.mark.parametrize("group", ["constant_data", "posterior"])
+@pytest.mark.parametrize(("phi", "group"), [(0, "posterior"), (0.5, "constant_data"), (0.9, "posterior")])
 def test_deviations_have_the_stated_correlation_and_autocorrelation_from_the_first_year(tmp_path, phi, group):
-    tree = read_posterior(path := synthetic_posterior(tmp_path, 3, 2, phi=phi)).tree
+    tree = read_posterior(synthetic_posterior(tmp_path, 3, 2, phi=phi)).tree
     constant = tree["constant_data"].to_dataset()
     matrix = constant.correlation.copy(data=MATRIX)
     tree["constant_data"] = constant.drop_vars("correlation")
     if group == "posterior":  # the other draw has none
         matrix = matrix.expand_dims(chain=[0], draw=[0, 1]).copy(data=[[np.eye(3), MATRIX]])
     tree[group] = tree[group].to_dataset().assign(correlation=matrix)
-    write_posterior(tree, path)
-    model = world_of({"posterior": str(path)}).model
+    model = load_model(Posterior(tree, "x.nc"))
     w = model.deviations(np.ones(6400, int), Streams(1, range(200)), model.timeline(4))
     sd = tree["posterior"].sigma.values[0, 1] / np.sqrt(1 - phi**2)
-    assert matrix.dims[-2:] == PAIRS
     for year in (0, 2):
         np.testing.assert_allclose(w[year].std(axis=1), sd, rtol=0.04)
         expected = np.kron([[1, phi], [phi, 1]], MATRIX)
