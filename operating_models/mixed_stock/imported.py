@@ -114,7 +114,6 @@ def _curves(job: _Import, productivity: str) -> xr.Dataset:
             f"The median alpha is only {float(values.median()):.2g} recruits per spawner. If yours is a log, "
             'write ln_alpha = "alpha" under [variables].'
         )
-    # Umsy and Smsy may be on the mean basis, so each goes with its own kind where it can.
     order = ("smsy", "beta") if productivity == "umsy" else ("beta", "smsy")
     if _one_of(job.source, order, job.names) == "beta":
         return xr.Dataset({"ln_alpha": ln_alpha, "beta": job.take("beta")})
@@ -159,7 +158,7 @@ def _errors(job: _Import) -> xr.Dataset:
         first = replace(source.draws, variables={"one": source.fixed(0)[:1, :1]})
         one = replace(job, source=Selection(first, source.spec, VARIABLES, ()))
         matrix = (job if mapped.name else one).take(ours)
-        if (matrix == matrix[..., :1, :1]).all():  # one number for all pairs
+        if (matrix.values == matrix.values[..., :1, :1]).all():  # one number for all pairs
             matrix = matrix.where(~np.eye(size, dtype=bool), 1)
     if fault := fault_in(matrix.to_numpy()):
         raise source.error(ours, fault)
