@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.plain_populations import Populations
 from mse.loop.inputs import make_inputs, posterior_draws
 from mse.scenario.case import World
 from mse_base.blocks import Array, from_blocks, padded
@@ -219,6 +220,7 @@ STOCKS: dict[str, Any] = {
     "berta": Walleye,
     "salmon_ipm": Salmon,
     "dynamic_ricker": Salmon,
+    "mixed_stock": Populations,
     "stage_structured": Skate,
     "age_structured": AgeStructured,
     "surplus_production": Production,
@@ -249,7 +251,10 @@ class PlainLoop:
         return dict(zip(("ssb", "f", "yield", "advice"), out, strict=True))
 
     def summarise(self, course: dict[str, Array]) -> tuple[dict[str, Array], dict[str, float]]:
-        return metrics(course, self.points, self.run.performance.limit, *self.levels)
+        yearly, summary = metrics(course, self.points, self.run.performance.limit, *self.levels)
+        if isinstance(self.stock, Populations):
+            summary |= self.stock.summarise(course, self.run.performance.lost_level)
+        return yearly, summary
 
 
 def metrics(

@@ -31,12 +31,13 @@ MODELS = {
     "steelhead": _entry("steelhead/ar1.nc"),
     "chinook": _entry("chinook/plausible.nc"),
     "sockeye": _entry("sockeye/kvichak.nc"),
+    "yukon": _entry("yukon/yukon.nc"),
     "skate": _entry("skate/skate.nc", fishing_share=0.6),
     "cod": _entry("age_structured/cod.nc"),
     "flounder": _entry("age_structured/flounder.nc"),
     "swordfish": _entry("swordfish/swordfish.nc"),
 }
-SALMON = ("steelhead", "chinook", "sockeye")
+SALMON = ("steelhead", "chinook", "sockeye", "yukon")
 ONE_OF_EACH = [name for name in MODELS if name not in ("walleye ricker", "chinook")]
 AGED = [name for name in ONE_OF_EACH if name not in SALMON]
 every_model = pytest.mark.parametrize("model", ONE_OF_EACH)

@@ -318,7 +318,8 @@ def for_rules(points: dict[str, Array]) -> dict[str, Array]:
 
 
 def model_class(posterior: Posterior) -> type[OperatingModel]:
-    return part(posterior.family, "model").Model
+    module = part(posterior.family, "model")
+    return module.model_for(posterior) if hasattr(module, "model_for") else module.Model
 
 
 def load_model(posterior: Posterior, options: ModelOptions | None = None) -> OperatingModel:

@@ -56,12 +56,17 @@ def test_fmsy_settles_at_msy_and_is_the_best(model, options):
     points, last = result.reference_points, {name: x[..., -1] for name, x in result.trajectories.items()}
     # A stock that barely replaces itself takes thousands of years to settle.
     firm = points["fmsy"] > 0.06
+    if model == "yukon":  # so does one population on the edge of being lost
+        firm &= abs(result.trajectories["ssb"][0, :, -100] / last["ssb"][0] - 1) < 1e-7
     assert firm.sum() > 15
     np.testing.assert_allclose(result.trajectories["f_fmsy"][0, firm], 1, rtol=1e-12)
     np.testing.assert_allclose(last["ssb"][0, firm], points["ssbmsy"][firm], rtol=1e-5)
     np.testing.assert_allclose(last["yield"][0, firm], points["msy"][firm], rtol=1e-5)
     assert (last["yield"][1:3, firm] < last["yield"][0, firm]).all()
     assert not result.by_draw["p_overfishing"][0].any()
+    if model == "yukon":  # unfished, a Ricker population with ln alpha much above 2 cycles for ever
+        firm = np.ptp(result.trajectories["ssb"][3, :, -20:], axis=1) < 1e-6 * points["ssb0"]
+        assert firm.sum() > 3
     if model != "catch and release":  # anglers hook fish even when they may keep none
         np.testing.assert_allclose(last["ssb"][3, firm], points["ssb0"][firm], rtol=1e-5)
 
@@ -160,7 +165,7 @@ def test_the_first_recruits_come_from_fitted_spawners():
     np.testing.assert_allclose(result.trajectories["recruits"][0, :, :2].T, expected, rtol=1e-5)
 
 
-@pytest.mark.parametrize("model", SALMON)
+@pytest.mark.parametrize("model", [name for name in SALMON if name != "yukon"])
 def test_the_first_run_is_of_the_broods_at_sea(model):
     result, stock = project(model, options=CALM | {"reference_basis": "median"}), world_of(model).model
     used, draws = result.reference_points["posterior_draw"].astype(int), stock.posterior.draws
@@ -272,7 +277,7 @@ def test_a_covariate_path_is_in_raw_units(tmp_path):
         project("steelhead", options=path, years=13)
 
 
-@pytest.mark.parametrize("model", SALMON)
+@pytest.mark.parametrize("model", [name for name in SALMON if name != "yukon"])
 def test_sgen_returns_smsy_in_one_generation(model):
     stock = world_of(model, options={"reference_basis": "median"}).model
     points = stock.reference_points
@@ -283,6 +288,7 @@ IN_UNITS = {
     "walleye": ((), (), ("weight", "kg_per_fecundity")),
     "steelhead": (("spawners", "run", "recruits_at_age", "capacity_spawners"), (), ()),
     "sockeye": (("spawners", "run", "recruits_at_age"), ("b",), ()),
+    "yukon": (("spawners", "run", "recruits"), ("beta",), ()),
     "skate": (("abundance", "earlier_adults"), (), ()),
     "cod": (("weight", "ssb", "abundance", "catch"), ("b",), ()),
     "swordfish": (("K", "biomass"), (), ("catch",)),
