@@ -2,7 +2,8 @@
 
     python -m benchmarks.populations
 
-Each is 2,048 draws x 50 years x 200 `linear` rules on an invented posterior, with the noise made beforehand.
+Each is 2,048 draws x 50 years x 200 `linear` rules on an invented posterior of as many draws,
+ with the noise made beforehand.
 """
 
 import os
@@ -75,7 +76,7 @@ if __name__ == "__main__":
 
     with tempfile.TemporaryDirectory() as scratch:
         for size in (10, 13, 100):
-            MODELS[f"{size} pops"] = {"posterior": str(synthetic_posterior(Path(scratch), size))}, 2700 * size
+            MODELS[f"{size} pops"] = {"posterior": str(synthetic_posterior(Path(scratch), size, 2048))}, 2700 * size
         print("ns per draw-year\nmodel       kernel   NumPy   ratio   noise")
         measure("13 pops")
         few, many = kernel_cost("10 pops"), kernel_cost("100 pops")

@@ -20,6 +20,7 @@ _ROUNDER = 1.5 * 2**52 + 1023  # adding it leaves the nearest integer, plus a fl
 _EXP_SERIES = tuple(1 / math.factorial(k) for k in range(12, 0, -1))
 _ATANH_SERIES = tuple(2 / k for k in range(19, 0, -2))
 _SINE_SERIES = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(9, -1, -1))
+_DECAY = _fitted(lambda x: np.exp(-x), 9, -0.35, 0.35)
 _TENTH_ROOT = _fitted(lambda x: x**-0.1, 4, 0.7, 1.4)
 
 _ONE, _ROOT_HALF, _TWO_52 = (int(np.float64(x).view(np.int64)) for x in (1.0, math.sqrt(0.5), 2.0**52))
@@ -59,6 +60,14 @@ def decay(rate: Lanes) -> tuple[Lanes, Lanes]:
     """The shares that survive and that die at a rate >= 0: e^-rate and 1 - e^-rate, each to full precision."""
     scale, rest = _exp_parts(-minimum(rate, 700.0))
     return fma(scale, rest, scale), fma(-scale, rest, 1.0 - scale)
+
+
+@inline
+def quick_decay(rate: Lanes) -> Lanes:
+    """e^-rate for a rate >= 0, to 13 digits, in two thirds of the work."""
+    rate = minimum(rate, 700.0)
+    rounded = fma(rate, -1 / math.log(2), _ROUNDER)
+    return _to_exponent(rounded) * _polynomial(fma(rounded - _ROUNDER, math.log(2), rate), _DECAY)
 
 
 @inline

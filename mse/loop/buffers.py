@@ -37,9 +37,13 @@ OWN_SGEN, OWN_UPPER, MOST_RATE, LOST = range(POPULATION_ROWS := 4)
 # Rows that hold for all years.
 EXTINCT, DECLINED, BASELINE = range(3)
 
+BELOW_UPPER = 2.0**20
+"""A population's two counts share a row: its years below Sgen, plus so many times its years below 0.8 Smsy."""
+
 # Series of the record, each `years` rows long. ESTIMATE to FAILED are kept only with `detail`; UTILITY and FLAGS are
-# `reduce`'s own. ADVICE comes last, since it runs on past the projection's end by the management lag. A model's
-# tallies come before them all, as series -1, -2 and so on.
+# `reduce`'s own. ADVICE comes last, since it runs on past the projection's end by the management lag. Sums by
+# fleet or population come before them all, as series -1, -2 and so on. They run from the first year, and are noted only
+# in the years that a period needs.
 RECORDED = (
     *("ssb", "yield", "f"),
     *("estimate", "assessed", "estimated_fmsy", "estimated_ssbmsy", "size"),
@@ -70,6 +74,8 @@ class Inputs(NamedTuple):
     unreported: Array
     last_runs: NDArray[np.int64]
     """For each year, the one whose spawners stand for it in the metrics. Empty if every year has its own."""
+    sums_due: Array
+    """For each year, whether the sums by fleet or population are noted after it."""
     assessment: Array
     periods: NDArray[np.int64]
 
@@ -83,6 +89,8 @@ class Work(NamedTuple):
     seen: Array
     known: Array
     memory: Array
+    sums: Array
+    """So far: of each of the model's tallies, and then of each population's years below its benchmarks."""
     record: Array
     metrics: Array
 

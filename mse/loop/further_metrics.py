@@ -3,11 +3,10 @@
 from typing import Any, NamedTuple
 
 from mse.loop.buffers import (
+    BELOW_UPPER,
     FAILED,
     LOST,
     MOST_RATE,
-    OWN_SGEN,
-    OWN_UPPER,
     POPULATION_ROWS,
     SGEN,
     SSB,
@@ -24,6 +23,8 @@ from mse_base.vector_math import TINY, decay
 
 _MEAN_SSB, _MEAN_YIELD = (list(DRAW_METRICS).index(name) for name in ("mean_ssb", "mean_yield"))
 _USUAL = len(DRAW_METRICS)
+_WHOLE = 2.0**52
+"""Adding this rounds to a whole number."""
 
 
 class Period(NamedTuple):
@@ -41,10 +42,10 @@ class Period(NamedTuple):
 def further_metrics(inputs: Inputs, period: Period, usual: Rows, parts: Rows) -> None:
     """They follow the usual ones. `parts` takes those by fleet or population."""
     setup, out = inputs.setup[0], usual + _USUAL
-    for i in range(setup.tallies):
-        parts[i] = _mean(period, -1 - i, period.start)
+    for i in range(setup.catch_tallies):
+        parts[i] = _gained(period, i, period.start, period.stop) / (period.stop - period.start)
     if setup.brood_span:
-        out[0], out[1] = 1.0 - _share_below(period, SSB, SGEN), 1.0 - _share_below(period, SSB, UPPER)
+        out[0], out[1] = 1.0 - _share_below(period, SGEN), 1.0 - _share_below(period, UPPER)
         out[2] = _harvest_rate(period, usual, inputs.last_runs)
         out = out + 3
     if setup.most_goal >= 0:
@@ -57,7 +58,7 @@ def further_metrics(inputs: Inputs, period: Period, usual: Rows, parts: Rows) ->
         out[0] = _failures(period)
         out = out + 1
     if setup.populations:
-        _populations(period, setup.populations, setup.brood_span, parts + setup.tallies, out)
+        _populations(period, setup.populations, setup.brood_span, inputs.last_runs, parts + setup.populations, out)
 
 
 @inline
@@ -66,18 +67,16 @@ def _in(period: Period, series: int, year: int) -> Lanes:
 
 
 @inline
-def _mean(period: Period, series: int, start: int) -> Lanes:
-    summed = spread(0.0)
-    for year in range(start, period.stop):
-        summed += _in(period, series, year)
-    return summed / (period.stop - start)
+def _gained(period: Period, row: int, start: int, stop: int) -> Lanes:
+    """By one of the sums by fleet or population."""
+    return _in(period, -1 - row, stop - 1) - (_in(period, -1 - row, start - 1) if start else spread(0.0))
 
 
 @inline
-def _share_below(period: Period, series: int, threshold: int) -> Lanes:
+def _share_below(period: Period, threshold: int) -> Lanes:
     below = new_tally()
     for year in range(period.start, period.stop):
-        below = tally(below, _in(period, series, year) < period.status[year * period.stride + threshold])
+        below = tally(below, _in(period, SSB, year) < period.status[year * period.stride + threshold])
     return tallied(below) / (period.stop - period.start)
 
 
@@ -124,29 +123,45 @@ def _failures(period: Period) -> Lanes:
 
 
 @inline
-def _populations(period: Period, populations: int, generation: int, each: Rows, shares: Rows) -> None:
-    """The same four risks for each population, and as shares of them all."""
+def _runs_in(last_runs: Any, start: int, stop: int) -> tuple[int, int, int]:
+    """The span of years whose runs stand for those years, and how many runs it has."""
+    start, stop, runs = _last_run(last_runs, start), _last_run(last_runs, stop - 1) + 1, 0
+    for year in range(start, stop):
+        runs += _last_run(last_runs, year) == year
+    return start, stop, runs
+
+
+@inline
+def _populations(period: Period, populations: int, generation: int, last_runs: Any, each: Rows, shares: Rows) -> None:
+    """Each one's mean spawners and four risks, and those risks as shares of them all."""
     rate, last = spread(0.0), period.status + (period.stop - 1) * period.stride
     for year in range(period.start, period.stop):
         rate += decay(_in(period, F, year))[1]
+    start, stop, runs = _runs_in(last_runs, period.start, period.stop)
+    last_start, last_stop, last_generation = _runs_in(last_runs, max(period.stop - generation, 0), period.stop)
+    empty = stop - start - runs  # years with no run, which were counted as below
     for risk in range(4):
         shares[risk] = 0.0
     for i in range(populations):
-        spawners, own = -1 - populations - i, STATUS_ROWS + i * POPULATION_ROWS
-        most = spread(0.0)
+        own, most = STATUS_ROWS + i * POPULATION_ROWS, spread(0.0)
         if period.stride:
             for year in range(period.start, period.stop):
                 most += period.status[year * period.stride + own + MOST_RATE]
         else:
             most = last[own + MOST_RATE] * (period.stop - period.start)
+        counts = _gained(period, 2 * populations + i, start, stop)
+        below_upper = (counts * (1 / BELOW_UPPER) + _WHOLE) - _WHOLE
         risks = (
             where(rate > most, 1.0, 0.0),
-            _share_below(period, spawners, own + OWN_SGEN),
-            _share_below(period, spawners, own + OWN_UPPER),
-            where(_mean(period, spawners, max(period.stop - generation, 0)) < last[own + LOST], 1.0, 0.0),
+            (counts - BELOW_UPPER * below_upper - empty) / runs,
+            (below_upper - empty) / runs,
+            where(
+                _gained(period, populations + i, last_start, last_stop) < last_generation * last[own + LOST], 1.0, 0.0
+            ),
         )
+        each[i] = _gained(period, populations + i, start, stop) / runs
         for risk in range(4):
-            each[risk * populations + i] = risks[risk]
+            each[(1 + risk) * populations + i] = risks[risk]
             shares[risk] += risks[risk]
     for risk in range(4):
         shares[risk] /= populations

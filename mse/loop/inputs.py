@@ -68,6 +68,7 @@ def make_inputs(
         shared=_until_constant(futures.shared),
         unreported=timeline.unreported.astype(float),
         last_runs=_last_runs(has_run),
+        sums_due=_sums_due(world, _last_runs(has_run)),
         assessment=np.array([_assessment_settings(world)], float),
         periods=np.array([(first - 1, last) for first, last in world.run.periods.values()], np.int64),
     )
@@ -189,6 +190,15 @@ def _last_runs(has_run: np.ndarray) -> Indices:
     """Years before the first run take that."""
     latest = np.maximum.accumulate(np.where(has_run, np.arange(len(has_run)), has_run.argmax()))
     return latest[: 0 if has_run.all() else None].astype(np.int64)
+
+
+def _sums_due(world: World, last_runs: Indices) -> Array:
+    """Before and at the end of each period and of its last generation, as years and as the runs that stand for them."""
+    due, stands = np.zeros(world.run.years), last_runs if len(last_runs) else np.arange(world.run.years)
+    for first, last in world.run.periods.values():
+        starts = np.array([first - 1, min(max(last - world.model.brood_span, 0), last - 1)])
+        due[[last - 1, stands[last - 1], *(starts - 1), *(stands[starts] - 1)]] = 1
+    return due
 
 
 def _until_constant(by_year: Array) -> Array:

@@ -42,6 +42,8 @@ def _rewind(loop: Loop, inputs: Inputs, block: int) -> None:
     """Put the stock and the manager back at the start."""
     copy(rows_of(inputs.start, block), loop.stock, 0, inputs.start.shape[1])
     copy(loop.known_by_year.first, loop.known, 0, loop.known_rows)
+    for row in range(loop.setup.tallies + loop.setup.populations):
+        loop.sums[row] = 0.0
     # An assessment corrects the latest reports in place, and the first of those are from before the projection.
     arriving = rows_of(inputs.seen, block) + loop.setup.past_years * view.SERIES
     copy(arriving, loop.seen.first, 0, (loop.setup.data_lag + 1) * view.SERIES)
@@ -57,9 +59,9 @@ def _load(inputs: Inputs, block: int, work: Work, slot: int) -> None:
         copy(rows_of(inputs.start, block), rows_of(work.surveys, slot), 0, inputs.start.shape[1])
 
 
-_YEARS = types.int64[::1]
+_YEARS, _BY_YEAR = types.int64[::1], types.float64[::1]
 _INPUTS = types.NamedTuple(
-    [from_dtype(SETUP)[::1], *[BLOCKS] * 9, TABLE, TABLE, types.float64[::1], _YEARS, TABLE, types.int64[:, ::1]],
+    [from_dtype(SETUP)[::1], *[BLOCKS] * 9, TABLE, TABLE, _BY_YEAR, _YEARS, _BY_YEAR, TABLE, types.int64[:, ::1]],
     Inputs,
 )
 _WORK = types.NamedUniTuple(BLOCKS, len(Work._fields), Work)

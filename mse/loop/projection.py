@@ -29,7 +29,7 @@ _RATIOS: dict[str, tuple[str, str, Callable[[Array, Array], Array]]] = {
     "f_fmsy": ("f", "fmsy", over_fmsy),
     "ssb_ssbmsy": ("ssb", "ssbmsy", over),
     "u_umsy": ("f", "fmsy", lambda f, fmsy: over_fmsy(-np.expm1(-f), -np.expm1(-fmsy))),
-    "below_limit": ("ssb", "limit", lambda ssb, limit: 1.0 * (ssb < limit)),
+    "below_limit": ("ssb", "limit", lambda ssb, limit: (ssb < limit).astype(float)),
     "fmsy_error": ("estimated_fmsy", "fmsy", over),
     "ssbmsy_error": ("estimated_ssbmsy", "ssbmsy", over),
 }
@@ -135,7 +135,8 @@ def _run_chunk(world: World, rules: RuleBatch, inputs: Inputs, out: Outputs, fir
         inputs.seen.shape[1] + years * view.SERIES,
         len(rules.points),
         memory_rows(now + years),
-        (len(RECORDED) + len(world.model.tallies.rows)) * years + int(rules.limits["management_lag"].max()),
+        sums := int(inputs.setup["tallies"][0] + inputs.setup["populations"][0]),
+        (len(RECORDED) + sums) * years + int(rules.limits["management_lag"].max()),
         out.moments.shape[1],
     )
 

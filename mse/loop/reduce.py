@@ -67,8 +67,6 @@ def add_block(inputs: Inputs, block: int, record: Rows, metrics: Rows, live: Mas
     for year, last_run in enumerate(inputs.last_runs):  # in a year with no run, the stock stands as at its last
         for series in (SSB, F, ADVICE):
             record[series * years + year] = record[series * years + last_run]
-        for series in range(-setup.tallies, -setup.catch_tallies):
-            record[series * years + year] = record[series * years + last_run]
     waited = sum_years(record, status, stride, years, live, scalars_of(out.yearly, rule))
     for i in range(len(inputs.periods)):
         own, period = metrics + i * setup.metric_rows, (inputs.periods[i, 0], inputs.periods[i, 1])

@@ -41,6 +41,9 @@ class Loop(NamedTuple):
     last_shared: int
     unreported: Scalars
     levels: Rows
+    status: Yearly
+    sums: Rows
+    sums_due: Scalars
     record: Rows
 
     # The manager's.
@@ -79,7 +82,10 @@ def loop_over(
         len(inputs.shared) - 1,
         scalars_of(inputs.unreported, 0),
         rows_of(inputs.levels, block),
-        rows_of(work.record, slot) + setup.tallies * setup.years,
+        Yearly(rows_of(inputs.status, block), setup.status_rows if inputs.status.shape[1] > setup.status_rows else 0),
+        rows_of(work.sums, slot),
+        scalars_of(inputs.sums_due, 0),
+        rows_of(work.record, slot) + work.sums.shape[1] * setup.years,
         limits,
         parameters,
         Yearly(rows_of(work.seen, slot) + setup.past_years * view.SERIES, seen_rows),

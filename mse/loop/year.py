@@ -6,12 +6,23 @@ The manager's steps are in `manager.py`, and the stock's are its family's.
 
 from harvest_rules import view
 from mse.loop import buffers
-from mse.loop.buffers import BASELINE, IMPLEMENTATION, OBSERVATION, RECRUIT_COUNT, SPAWNER_COUNT
+from mse.loop.buffers import (
+    BASELINE,
+    BELOW_UPPER,
+    IMPLEMENTATION,
+    OBSERVATION,
+    OWN_SGEN,
+    OWN_UPPER,
+    POPULATION_ROWS,
+    RECRUIT_COUNT,
+    SPAWNER_COUNT,
+    STATUS_ROWS,
+)
 from mse.loop.manager import advise, announce, assess, constrain, to_quota
 from mse.loop.rows import Loop, copy_fish, in_year, note, noted, shared_in, survey_of
 from mse.loop.timing import decides, sets_quota
 from mse_base.jit import inline
-from mse_base.lanes import Lanes, spread
+from mse_base.lanes import Lanes, fma, spread, where
 from mse_base.vector_math import exp, log
 from operating_models.dynamics.layout import ABUNDANCE, CATCH, ORDER, RECRUITS, SSB, F
 
@@ -99,9 +110,25 @@ def record(loop: Loop, year: int) -> None:
     note(loop, buffers.SSB, year, stock[SSB])
     note(loop, buffers.F, year, stock[F])
     note(loop, buffers.YIELD, year, stock[loop.setup.yield_row] * reported)
-    for i in range(loop.setup.tallies):
-        note(loop, -1 - i, year, stock[loop.setup.first_tally + i] * (reported if i < loop.setup.catch_tallies else 1))
+    if loop.setup.tallies:
+        _add_parts(loop, year, reported)
     if loop.setup.detail:
         missed = (stock[ORDER] - stock[CATCH]) / (1 + loop.unreported[year])
         note(loop, buffers.SHORTFALL, year, missed if sets_quota(loop, year) else spread(0.0))
         note(loop, buffers.RECRUITS, year, stock[RECRUITS])
+
+
+@inline
+def _add_parts(loop: Loop, year: int, reported: float) -> None:
+    """To the sums by fleet or population. Keeping every year of those would cost as much as the fish themselves."""
+    catches, populations = loop.setup.catch_tallies, loop.setup.populations
+    tallies, sums, status = loop.stock + loop.setup.first_tally, loop.sums, in_year(loop.status, year) + STATUS_ROWS
+    for i in range(catches):
+        sums[i] = fma(tallies[i], reported, sums[i])
+    for i in range(populations):
+        spawners, own, below = tallies[catches + i], status + i * POPULATION_ROWS, sums[catches + populations + i]
+        below = where(spawners < own[OWN_SGEN], below + 1.0, below)
+        sums[catches + populations + i] = where(spawners < own[OWN_UPPER], below + BELOW_UPPER, below)
+        sums[catches + i] += spawners
+    for i in range(catches + 2 * populations if loop.sums_due[year] else 0):
+        note(loop, -1 - i, year, sums[i])

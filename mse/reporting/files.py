@@ -12,7 +12,7 @@ from mse.reporting.study import Study
 from mse.reporting.tables import frames
 from mse.reporting.tables.netcdf import too_large, write_netcdf
 from mse.reporting.tables.parts import part_tables
-from mse.reporting.tables.workbook import workbook_notes, write_workbook
+from mse.reporting.workbook import workbook_notes, write_workbook
 
 
 def write_files(results: xr.DataTree, folder: Path) -> None:

@@ -3,6 +3,8 @@
 from collections import defaultdict
 from collections.abc import Iterator
 
+import numpy as np
+
 from harvest_rules.assessments.production_settings import ProductionSettings
 from harvest_rules.batch import RETURNS_CATCH, RETURNS_F
 from harvest_rules.own.rule import Own
@@ -68,7 +70,8 @@ def _at_top(scenario: Scenario) -> Idle:
 def _in_management(scenario: Scenario, case: Case, rules: list[Rule]) -> Idle:
     settings, batch = case.management, scenario.batch(case)
     limits, quota = batch.limits, settings.control == "quota"
-    salmon, names_f = scenario.world(case).model.brood_span, limits["returns"] == RETURNS_F
+    model = scenario.world(case).model
+    salmon, names_f = model.brood_span, limits["returns"] == RETURNS_F
     yield from _in_sharing(scenario, case)
     if not settings.observation_sd:
         yield "observation_autocorrelation", "observation_sd is 0"
@@ -84,9 +87,11 @@ def _in_management(scenario: Scenario, case: Case, rules: list[Rule]) -> Idle:
         yield " ".join(ProductionSettings.model_fields), 'assessment is not "production"'
     if (limits["returns"] == RETURNS_CATCH).all():
         yield "control", "every rule advises a catch"
-    if salmon or not (limits["cuts_catch"].any() or (quota and names_f.any())):
-        yield "quota_from", "both forms are the same for salmon" if salmon else "no F is turned into a quota"
-    elif scenario.world(case).model.posterior.family == "surplus_production":
+    if not (limits["cuts_catch"].any() or (quota and names_f.any())):
+        yield "quota_from", "no F is turned into a quota"
+    elif salmon and np.all(getattr(model, "vulnerability", 1) == 1):
+        yield "quota_from", "both forms are the same for salmon"
+    elif model.posterior.family == "surplus_production":
         yield "quota_from", "both forms are the same where F is a share of the stock"
     if not salmon or not (limits["suspend_below"].any() or any(isinstance(x, ControlPoints | Tier3) for x in rules)):
         yield "control_points_on", "no rule has control points on a salmon stock"

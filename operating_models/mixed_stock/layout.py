@@ -11,7 +11,7 @@ CATCHES, SPAWNERS, BETA, BROODS = range(4)
 
 # Shared numbers. From AGE come the ages at return, then each population's vulnerability, and then the row of the
 # noise at which its shares by age start.
-POPULATIONS, SPAN, MAX_RATE, LOST_BELOW, AGES, AGE = range(6)
+POPULATIONS, SPAN, MAX_RATE, LOST_BELOW, GROUPS, AGES, AGE = range(7)
 
 # A year's noise is each population's recruits per spawner at low density, and then the shares by age as `broods`
-# lays them out. Those stand twice if only some populations suffer added mortality.
+# lays them out. Those stand twice, as two GROUPS, if only some populations suffer added mortality.

@@ -136,8 +136,8 @@ class Model(BroodModel):
         returning = [self.by_return_year(shares, len(recruits)) for shares in by_sea]
         noise = np.concatenate([multipliers * np.exp(self.median_ln_alpha[:, draws]), *returning], axis=1)
         shares_at = size + self.stressed * (len(by_sea) - 1) * (1 + len(ages))
-        shared = [size, span, -np.expm1(-max_f), self.options.lost_below, len(ages), *ages, *self.vulnerability]
-        return start, noise, np.tile(np.array([*shared, *shares_at], float), (len(noise), 1))
+        shared = [size, span, -np.expm1(-max_f), self.options.lost_below, len(by_sea), len(ages), *ages]
+        return start, noise, np.tile(np.array([*shared, *self.vulnerability, *shares_at], float), (len(noise), 1))
 
     def replay(self) -> xr.Dataset:
         """It gives the fitted states only where the populations did share each year's harvest rate."""

@@ -1,8 +1,8 @@
 """A year of several salmon populations: their runs come home together, meet one fishery, and spawn apart."""
 
 from mse_base.jit import compiled, inline
-from mse_base.lanes import Rows, Scalars, fma, minimum, skip, spread, where
-from mse_base.vector_math import TINY, decay, rate_of
+from mse_base.lanes import Lanes, Rows, Scalars, fma, minimum, skip, spread, where
+from mse_base.vector_math import TINY, decay, quick_decay, rate_of
 from operating_models.dynamics.broods.layout import RETURNING, WHOLE_BROOD
 from operating_models.dynamics.layout import ABUNDANCE, CATCH, ORDER, RECRUITS, SSB, F
 from operating_models.dynamics.stepping import CENSUS, EXPLOITATION, HARVEST
@@ -13,6 +13,7 @@ from operating_models.mixed_stock.layout import (
     BROODS,
     CATCHES,
     EXPOSED,
+    GROUPS,
     LOST_BELOW,
     MAX_RATE,
     POPULATIONS,
@@ -34,19 +35,36 @@ def _by_population(shared: Scalars) -> tuple[Scalars, Scalars]:
     return vulnerability, skip(vulnerability, int(shared[POPULATIONS]))
 
 
+@inline
+def _returning(state: Rows, shares: Rows, shared: Scalars, year: int, i: int) -> tuple[Rows, Lanes]:
+    """The broods that return at the i-th age, and the share of each that does. Past the last age that is none."""
+    if i >= shared[AGES]:
+        return _table(state, shared, BROODS), spread(0.0)
+    brood = year - int(shared[AGE + i])
+    return _table(state, shared, BROODS + brood + int(shared[SPAN]) * (brood < 0)), shares[RETURNING + i]
+
+
 @compiled(CENSUS)
 def census(state: Rows, noise: Rows, shared: Scalars, year: int) -> None:
-    size, span, ages = int(shared[POPULATIONS]), int(shared[SPAN]), int(shared[AGES])
-    runs, ring, now = _table(state, shared, SPAWNERS), _table(state, shared, BROODS), year % span
-    vulnerability, shares_at = _by_population(shared)
+    size, ages, now = int(shared[POPULATIONS]), int(shared[AGES]), year % int(shared[SPAN])
+    runs, (vulnerability, shares_at) = _table(state, shared, SPAWNERS), _by_population(shared)
     whole = exposed = spread(0.0)
-    for j in range(size):
-        run, shares = spread(0.0), noise + int(shares_at[j])
-        for i in range(ages):
-            brood = now - int(shared[AGE + i])
-            run = fma(ring[(brood + span * (brood < 0)) * size + j], shares[RETURNING + i], run)
-        runs[j] = run
-        whole, exposed = whole + run, fma(run, vulnerability[j], exposed)
+    # Four ages at a time, so that their shares stay in registers while the populations go by.
+    for own in range(size, size + int(shared[GROUPS]) * (1 + ages), 1 + ages):
+        for first in range(0, ages, 4):
+            (a, of_a), (b, of_b) = (
+                _returning(state, noise + own, shared, now, first),
+                _returning(state, noise + own, shared, now, first + 1),
+            )
+            (c, of_c), (d, of_d) = (
+                _returning(state, noise + own, shared, now, first + 2),
+                _returning(state, noise + own, shared, now, first + 3),
+            )
+            for j in range(size):
+                if shares_at[j] == own:
+                    run = fma(d[j], of_d, fma(c[j], of_c, fma(b[j], of_b, a[j] * of_a)))
+                    whole, exposed = whole + run, fma(run, vulnerability[j], exposed)
+                    runs[j] = runs[j] + run if first else run
     state[SSB] = state[ABUNDANCE] = whole
     state[EXPOSED] = exposed
 
@@ -79,7 +97,7 @@ def harvest(state: Rows, noise: Rows, shared: Scalars, year: int, is_quota: bool
         if shared[LOST_BELOW]:
             spawners = where(spawners < shared[LOST_BELOW], 0.0, spawners)
         escaped[j] = spawners
-        brood[j] = recruits = noise[j] * spawners * decay(beta[j] * spawners)[0]
+        brood[j] = recruits = noise[j] * spawners * quick_decay(beta[j] * spawners)
         all_spawners += spawners
         all_recruits = fma(recruits, noise[int(shares_at[j]) + WHOLE_BROOD], all_recruits)
     state[SSB], state[RECRUITS] = all_spawners, all_recruits

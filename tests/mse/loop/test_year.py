@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import mse
+from harvest_rules.assessments.production_settings import ProductionSettings
 from mse.scenario.settings import Management
 from mse_base.streams import Streams
 from operating_models.dynamics.stress import Stress
@@ -190,7 +191,8 @@ def test_every_setting_is_covered():
         "fixed_catches",
         "initial_advice",
     }
-    assessments = {"assessment", "brood_table_sd", "filter_process_sd", "filter_growth_sd"}
+    assessments = {"assessment", "brood_table_sd", "filter_process_sd", "filter_growth_sd", "subsistence"}
+    assessments |= set(ProductionSettings.model_fields)
     assert set(SETTINGS) == set(Management.model_fields) - tested_alone - assessments
 
 

@@ -13,7 +13,7 @@ from mse.loop import projection, totals
 from mse.loop.inputs import posterior_draws
 from mse.reporting.terminal import risk_text
 from mse.results.cubes import Cubes
-from mse.scenario.metrics import DRAW_METRICS, METRICS
+from mse.scenario.metrics import DRAW_METRICS, metrics_with
 from mse_base.streams import Streams
 from operating_models.fitting.comparison import compare
 from operating_models.posterior import read_posterior, write_posterior
@@ -121,7 +121,7 @@ def test_metrics_equal_those_from_trajectories(model):
         for period, (first, last) in {"all": (1, 12), **PERIODS["performance"]["periods"]}.items():
             series = {name: x[0, rule].to_numpy().T[:last] for name, x in results["trajectories"].items()}
             yearly, expected = plain_metrics(series, points, 0.4, 0.05 * past.mean(axis=0), 0.5 * past[-1], first - 1)
-            assert set(expected) >= set(METRICS)
+            assert set(expected) >= set(metrics_with(()))
             for name, value in expected.items():
                 assert metrics[name].sel(period=period)[rule] == pytest.approx(value, rel=1e-9, abs=1e-8), (
                     name,
@@ -303,10 +303,9 @@ def test_a_limit_in_the_stocks_units_or_as_a_share_of_ssb0(model, key):
     results = mse.run(tables(model, [FMSY], NOISY, performance={key: level}))
     below = (ssb < level * point) | (point == 0)
     np.testing.assert_allclose(results["yearly"]["p_below_limit"][0, 0], below.mean(axis=0))
-    assert (
-        f"P(SSB < {level:,.10g} {'SSB0' if key == 'limit_ssb0' else results['yearly']['mean_ssb'].attrs['units']})"
-        in risk_text(results)
-    )
+    size, unfished = ("S", "S0") if model in SALMON else ("B", "K") if model == "swordfish" else ("SSB", "SSB0")
+    units = unfished if key == "limit_ssb0" else results["yearly"]["mean_ssb"].attrs["units"]
+    assert f"P({size} < {level:,.10g} {units})" in risk_text(results)
     with pytest.raises(mse.InputError, match=f"only one of limit and {key}"):
         mse.run(tables(model, performance={key: level, "limit": 0.4}))
 

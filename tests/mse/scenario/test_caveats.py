@@ -23,16 +23,25 @@ VALUES = {
     **{"recruitment_future": "resample", "recruitment_sd": 0.8, "recruitment_autocorrelation": 0.5},
     **{"retention_age": 6, "retention_spread": 1, "covariate_future": "mean", "productivity_future": "hold"},
     **{
+        **{"production_shape": "fox", "production_depletion": 0.5, "production_index_from": 2020},
+        **{f"production_{name}_{kind}": [0.2, 0.5] for name in "rk" for kind in ("prior", "bounds")},
         "allocation": 0.3,
         "quota_binds": "dead_catch",
         "schedules_future": "mean",
         "implementation_autocorrelation": 0.5,
     },
 }
-SIZED = {"suspend_below_ssb": 0.8, "floor": 0.3, "ceiling": 0.02, "initial_advice": 0.03}
+SIZED = {"suspend_below_ssb": 0.8, "floor": 0.3, "ceiling": 0.02, "initial_advice": 0.03, "lost_below": 0.05}
 # These only say which model is meant, or cap what no case here reaches.
 ELSEWHERE = {"believes", "max_f", "assessment", "fixed_catches", "stress_from", "reference_basis", "covariate_path"}
-ELSEWHERE |= {"fishing_share", "capture_rate", "release_mortality"}
+ELSEWHERE |= {
+    "fishing_share",
+    "capture_rate",
+    "release_mortality",
+    "subsistence",
+    "stress_populations",
+    "vulnerability",
+}
 
 
 def spoken_of(key, *arguments, **keywords):
