@@ -11,12 +11,24 @@ def status(model: OperatingModel) -> pd.DataFrame:
     """The last fitted year and the deterministic reference points, with the two Kobe risks in `attrs`."""
     past, points, year = model.history, model.reference_points, model.first_year - 1
     ssb, f = past.ssb[-1], past.f[-1]
-    rows = {f"SSB in {year}": ssb, "SSB / SSBmsy": over(ssb, points["ssbmsy"])}
-    risks = {"P(SSB < SSBmsy)": float(np.mean(rows["SSB / SSBmsy"] < 1))}
+    size, best, unfished, fishing = "SSB", "SSBmsy", "Unfished SSB", "F"
+    fmsy = points["fmsy"]
+    if model.brood_span:
+        size, best, unfished, fishing, f, fmsy = (
+            "Spawners",
+            "Smsy",
+            "Unfished spawners",
+            "U",
+            -np.expm1(-f),
+            points["umsy"],
+        )
+    rows = {f"{size} in {year}": ssb, f"{size} / {best}": (relative := over(ssb, points["ssbmsy"]))}
+    risks = {f"P({size} < {best})": float(np.mean(relative < 1))}
     if past.f.any():  # an import may have no record of it
-        rows |= {f"F in {year}": f, "F / Fmsy": over_fmsy(f, points["fmsy"])}
-        risks["P(F > Fmsy)"] = float(np.mean(f > points["fmsy"]))
-    rows |= {"Fmsy": points["fmsy"], "SSBmsy": points["ssbmsy"], "MSY": points["msy"], "Unfished SSB": points["ssb0"]}
+        rows |= {f"{fishing} in {year}": f, f"{fishing} / {fishing}msy": over_fmsy(f, fmsy)}
+        risks[f"P({fishing} > {fishing}msy)"] = float(np.mean(f > fmsy))
+    rows |= {f"{fishing}msy": fmsy, best: points["ssbmsy"], "MSY": points["msy"], unfished: points["ssb0"]}
+    rows |= {"Sgen": points["sgen"]} if model.brood_span else {}
     quantiles = {name: np.quantile(values, [0.5, 0.05, 0.95]) for name, values in rows.items()}
     table = pd.DataFrame(quantiles, ["median", "5%", "95%"]).T
     table.attrs.update(risks)

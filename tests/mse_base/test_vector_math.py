@@ -4,7 +4,7 @@ from numba import njit
 
 from mse_base.blocks import LANES
 from mse_base.lanes import rows_of
-from mse_base.vector_math import decay, exp, log, power_three_tenths, rate_of
+from mse_base.vector_math import decay, exp, log, power_three_tenths, quick_decay, rate_of
 
 
 @njit(error_model="numpy")
@@ -13,10 +13,11 @@ def evaluate(x, out):
         value, rows = rows_of(x, i)[0], rows_of(out, i)
         rows[0], rows[1], rows[2], rows[3] = exp(value), log(value), rate_of(value), power_three_tenths(value)
         rows[4], rows[5] = decay(value)
+        rows[6] = quick_decay(value)
 
 
 def ours(row, x):
-    out = np.empty((len(x) // LANES, 6, LANES))
+    out = np.empty((len(x) // LANES, 7, LANES))
     evaluate(x.reshape(-1, LANES), out)
     return out[:, row].ravel()
 
@@ -35,6 +36,7 @@ SHARES = np.concatenate([np.geomspace(1e-200, 0.5, 3200), 1 - np.geomspace(1e-15
         (3, WIDE, lambda x: x**0.3, 1e-14),
         (4, np.concatenate([RATES, np.linspace(0, 5, 6400)]), lambda x: np.exp(-x), 6e-16),
         (5, np.concatenate([RATES, np.linspace(0, 5, 6400)]), lambda x: -np.expm1(-x), 1.2e-15),
+        (6, np.concatenate([RATES, np.linspace(0, 5, 6400)]), lambda x: np.exp(-x), 2e-13),
     ],
 )
 def test_agrees_with_the_c_library(row, x, exact, tolerance):

@@ -11,13 +11,17 @@ import pandas as pd
 import pytest
 import xarray as xr
 
+import mse
+from mse.reporting.advice import advice_of
 from mse.reporting.answer import answers
 from mse.reporting.study import Study
 from mse.reporting.tables import netcdf
 from mse.reporting.terminal import risk_text
 from mse.reporting.wording import number
-from mse.scenario.metrics import METRICS
+from mse.scenario.caveats import merged
+from mse.scenario.metrics import metrics_with
 from tests.mse.reporting.cases import NAMES, WEIGHTS, passing, results, weighted, written
+from tests.support import LIGHT, tables
 
 
 def csv(name, file="risk_table.csv"):
@@ -27,7 +31,7 @@ def csv(name, file="risk_table.csv"):
 def test_risk_table_holds_the_cube_and_the_weighted_set():
     table, cube = csv("plain").set_index(["scenario", "rule", "period"]), results("plain")["metrics"]
     assert len(table) == (3 + 1) * 4 * 2
-    for name in [*METRICS, *(f"{name}_se" for name in METRICS)]:
+    for name in (name + end for name in metrics_with(()) for end in ("", "_se")):
         expected = cube[name].to_series()
         np.testing.assert_allclose(table[name].reindex(expected.index), expected, rtol=1e-12)
     whole = table.query("set == 'weighted'").xs("late", level="period")
@@ -65,9 +69,9 @@ def test_a_large_sweep_is_cut_by_stated_rules_and_keeps_its_best_rule():
     assert label in set(table.rule) and table.rule.nunique() < 4100
     assert {"slope", "threshold"} <= set(table)
     assert f"risk_table.csv holds {table.rule.nunique()} of 4,100 rules" in page
-    assert f"{passing('swept').sum():,} of 4,100 rules meet both objectives. Of these, “tags(slope=" in page
+    assert f"{passing('swept').sum():,} of 4,100 rules meet both objectives. Of these, “tags (" in page
     slope, threshold = (results("swept")["metrics"][name].values[best] for name in ("slope", "threshold"))
-    assert f"Of these, “tags(slope={slope:.4g}, threshold={threshold:g})”" in page
+    assert f"Of these, “tags ({100 * slope:.4g}% of the surplus, threshold {threshold:g})”" in page
     assert len(page) < 1e6
     assert len(risk_text(results("swept")).splitlines()) < 80
 
@@ -141,7 +145,8 @@ def test_r_opens_the_netcdf_file():
 
 
 def test_terminal_table_leads_with_the_weighted_set():
-    text = risk_text(results("plain"))
+    assert "holt:" not in risk_text(results("plain")) and "--each-model" in risk_text(results("plain"))
+    text = risk_text(results("plain"), each_model=True)
     assert text.index("weighted reference set") < text.index("holt:") < text.index("poor: robustness")
     heavy = next(line for line in text.splitlines() if line.startswith("heavy")).split()
     assert float(heavy[4].rstrip("%")) == pytest.approx(100 * weighted("plain", "risk3")[3], abs=0.51)
@@ -189,3 +194,30 @@ def test_answer_without_objectives_or_noise():
 )
 def test_digits_follow_the_monte_carlo_error(metric, value, error, shown):
     assert number(metric, value, error) == shown
+
+
+def test_rules_are_stated_with_the_managers_numbers_and_first_advice():
+    """With no error, the first quota is the advice, and the share that it takes is in the sentence."""
+    rule = {"name": "ramp", "type": "hockey_stick", "f_fmsy": {"sweep": [0.6]}, "limit": 0.1, "trigger": 0.3}
+    management = {"management_lag": 1, "assessment": "shortcut"}
+    found = mse.run(tables("cod", [rule, LIGHT], management, draws=600, record=["advice", "abundance"]))
+    study, series = Study(found), found["trajectories"].to_dataset().isel(scenario=0, year=1)
+    assert study.name(0) == "ramp (60% of Fmsy)"
+    ramp, light = advice_of(study, study.leads[0]).values()
+    ssbmsy = found["beliefs"]["ssbmsy"].item()
+    assert (
+        f"above {round(0.3 * ssbmsy, -2):,.0f} t, falling to none at {round(0.1 * ssbmsy, -2):,.0f}." in ramp.sentence
+    )
+    assert light.sentence == f"Take {(series['yield'] / series.abundance)[1].median():.0%} of the stock every year."
+    assert (ramp.year, float(ramp.catch.replace(",", ""))) == (2026, pytest.approx(series.advice[0].median(), rel=0.04))
+
+
+def test_caveats_that_differ_only_in_a_figure_are_merged():
+    said = [("a", "Overlap is 74%."), ("b", "Overlap is 9%."), ("a", "4 of 2,000 draws fail."), ("c", "Set mu = 1.")]
+    said += [("b", "1,200 of 2,000 draws fail."), ("d", "Set mu = 2."), ("e", "Overlap is 74%.")]
+    assert merged(said) == [
+        "a, b, e: Overlap is 9% to 74%.",
+        "a, b: 4 to 1,200 of 2,000 draws fail.",
+        "c: Set mu = 1.",
+        "d: Set mu = 2.",
+    ]

@@ -125,7 +125,8 @@ def test_names_stay_text(browser):
     with opened(browser, "names") as page:
         assert page.title() == page.text_content("h1") == SCENARIOS["names"]["title"]
         assert [text[1:] for text in texts(page, "#risk-table tbody th")] == NAMES
-        assert {text[1:] for text in texts(page, ".summary tbody th")} == set(NAMES)
+        assert {text[1:] for text in texts(page, "#answer tbody th")} == set(NAMES)
+        assert texts(page, "#priors tbody th") == NAMES
         assert page.evaluate("window.broken") is None
         assert page.locator("b:text-is('bold'), u, em, h1 i").count() == 0
         assert tomllib.loads(page.text_content("#scenario")) == SCENARIOS["names"]

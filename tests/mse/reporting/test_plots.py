@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from mse import plots
 from mse_base.errors import InputError
 from tests.mse.reporting.cases import NAMES, WEIGHTS, results, weighted
+from tests.support import course
 
 
 @pytest.fixture
@@ -99,8 +100,10 @@ def test_robustness_and_shapes(ax):
     expected = results("plain")["metrics"]["p_red"].values[2, :, 0]
     np.testing.assert_array_equal(line(ax, "poor: robustness model").get_xdata(), expected)
     shapes = plots.rule_shapes(results("plain"), Figure().add_subplot(), rules=["light", "heavy"])
-    light, heavy = (-np.log1p(-np.asarray(x.get_ydata())) for x in shapes.lines)
-    np.testing.assert_allclose(heavy / light, 2.5 / 0.3)
+    rules = [{"type": "constant_f", "f": times * results("plain")["beliefs"]["fmsy"][0].item()} for times in (0.3, 2.5)]
+    first = course("walleye", rules, draws=500, years=1)
+    shares = np.median(first["yield"] / first["abundance"], axis=(1, 2))
+    np.testing.assert_allclose([x.get_ydata()[0] for x in shapes.lines], shares, rtol=0.01)
 
 
 @pytest.mark.parametrize(

@@ -36,7 +36,7 @@ BAD = [
     (walleye(management={"interval": {"sweep": [1, 1]}}), "holds a value twice"),
     (
         walleye(management={"assessment": "ricker"}),
-        'management.assessment: \'ricker\' does not suit model. Use "shortcut" or "biomass"',
+        'management.assessment: \'ricker\' does not suit model. Use "shortcut", "biomass" or',
     ),
     (walleye(performance={"periods": {"long": [31, 50]}}), "performance.periods.long: [31, 50] must lie within"),
     (walleye(performance={"objectives": [{"metric": "risk3", "max": 5}]}), "not as a percentage"),

@@ -224,9 +224,10 @@ def test_fleets_in_the_cubes_the_tables_and_the_report(tmp_path):
     assert "mean F over ages 3-6 (model, poor)" in (tmp_path / "report.html").read_text()
 
 
-def test_a_harvest_rate_is_not_taken_for_an_f_that_is_a_rate(tmp_path):
-    with pytest.raises(mse.InputError, match="already a rate"):
-        project(stock(tmp_path, f_basis="exploitation"), [{"type": "constant_f", "harvest_rate": 0.2}])
+def test_a_harvest_rate_is_itself_the_f_where_f_is_a_rate(tmp_path):
+    rules = [{"type": "constant_f", "harvest_rate": 0.2}, {"type": "tiered", "up_to": [], "rates": [0.2]}]
+    result = project(stock(tmp_path, f_basis="exploitation"), rules, {"control": "effort"})
+    np.testing.assert_allclose(result.trajectories["f"], 0.2, rtol=1e-6)
 
 
 @pytest.mark.parametrize("known", ["estimated", "true"])

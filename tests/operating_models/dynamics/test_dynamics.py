@@ -313,9 +313,11 @@ def test_units_change_no_ratio(tmp_path, model):
         "assessment": "ricker" if model in SALMON else "biomass",
     }
     before, after = (project(x, rules, management) for x in (model, edited(model, tmp_path / "p.nc", rescale)))
+    # The Ricker refit keeps about 8 digits, and a ramp's F near 0 is a small difference of those.
     for name in ("f", "f_fmsy", "ssb_ssbmsy"):
-        np.testing.assert_allclose(after.trajectories[name], before.trajectories[name], rtol=1e-6, atol=1e-9)
-    np.testing.assert_allclose(after.trajectories["yield"], 1000 * before.trajectories["yield"], rtol=1e-6, atol=1e-6)
+        np.testing.assert_allclose(after.trajectories[name], before.trajectories[name], rtol=1e-6, atol=1e-7)
+    catch = 1000 * before.trajectories["yield"]
+    np.testing.assert_allclose(after.trajectories["yield"], catch, rtol=1e-6, atol=1e-7 * catch.mean())
     for name in ("p_green", "risk1", "aav", "yield_msy", "p_quasi_extinction"):
         np.testing.assert_allclose(after.metrics[name], before.metrics[name], rtol=1e-6)
 
