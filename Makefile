@@ -10,7 +10,7 @@ demo: $(VENV)/installed
 	$(BIN)/mse run walleye --overwrite
 
 test: $(VENV)/installed-dev
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile $(PYTEST_ARGS)
 
 test-slow: $(VENV)/installed-dev
 	$(BIN)/pytest -n auto --maxprocesses 4 -m slow

@@ -6,7 +6,8 @@ import logging
 import os
 import re
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Self
@@ -15,6 +16,7 @@ from mse_base.errors import InputError
 from mse_base.limits import check_limit
 
 log = logging.getLogger("mse")
+_SYNCS_AT_ONCE = 16
 _STRAY_BYTES = re.compile("[\udc80-\udcff]+")
 # UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
 _MARKS = (
@@ -90,6 +92,14 @@ def _sync(path: Path) -> None:
         os.close(descriptor)
 
 
+def _sync_all(paths: Collection[Path]) -> None:
+    """A disk takes many at once in little more time than one."""
+    with ThreadPoolExecutor(_SYNCS_AT_ONCE) as pool:
+        waits = [pool.submit(_sync, path) for path in paths]
+    for wait in waits:
+        wait.result()
+
+
 class Drafts:
     """New contents for several files. Each takes its file's place whole, and once all are on the disk."""
 
@@ -108,8 +118,7 @@ class Drafts:
 
     def commit(self, instead: Callable[[Path], Path] | None = None) -> None:
         """`instead` names another place for a file that cannot be replaced, as on Windows while it is open."""
-        for scratch in self._scratches.values():
-            _sync(scratch)
+        _sync_all(self._scratches.values())
         for path, scratch in list(self._scratches.items()):
             target = path
             while path in self._scratches:
@@ -120,9 +129,8 @@ class Drafts:
                     if instead is None or not target.exists():
                         raise
                     target = instead(target)
-        for folder in self._folders:
-            with suppress(PermissionError):  # a folder that may be written but not listed
-                _sync(folder)
+        with suppress(PermissionError):  # a folder that may be written but not listed
+            _sync_all(self._folders)
 
     def __enter__(self) -> Self:
         return self

@@ -9,6 +9,7 @@ import venv
 
 import pytest
 
+from mse.scenario import examples
 from tests.support import ROOT, python
 
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(os.name == "nt", reason="uses a POSIX layout")]
@@ -19,7 +20,7 @@ def pip(executable, *arguments):
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
-def test_an_install_runs_the_example_from_an_empty_folder(tmp_path, source):
+def test_an_install_runs_every_example_from_an_empty_folder(tmp_path, source):
     if source == "git" and not ((ROOT / ".git").exists() and shutil.which("git")):
         pytest.skip("not a git checkout")
     target = f"git+{ROOT.as_uri()}"
@@ -33,9 +34,11 @@ def test_an_install_runs_the_example_from_an_empty_folder(tmp_path, source):
     if source == "wheel":
         (site / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
     (tmp_path / "empty").mkdir()
-    for arguments in (["run", "walleye"], ["init", "cod"], ["check", "cod/cod.toml"]):
-        subprocess.run([scripts / "mse", *arguments], cwd=tmp_path / "empty", check=True)
-    assert (tmp_path / "empty/walleye-results/report.html").stat().st_size > 10_000
+    for name in examples.names():
+        # One runs them by name, and the other as copies.
+        for arguments in [["run", name]] if source == "git" else [["init", name], ["run", f"{name}/{name}.toml"]]:
+            subprocess.run([scripts / "mse", *arguments], cwd=tmp_path / "empty", check=True)
+        assert (tmp_path / f"empty/{name}-results/report.html").stat().st_size > 10_000
     where = subprocess.check_output(
         [scripts / "python", "-c", "import mse; print(mse.__file__)"], cwd=tmp_path, text=True
     )

@@ -187,7 +187,9 @@ def _fans(trajectories: Mapping[str, Array], first_year: int) -> xr.Dataset:
 
 def _quantiles(values: Array) -> Array:
     """Over the last axis, which they replace. Sorting is several times faster than `np.quantile`."""
-    return np.sort(values, axis=-1)[..., np.round(np.multiply(QUANTILES, values.shape[-1] - 1)).astype(int)]
+    ordered = np.array(values, order="C")
+    ordered.sort(axis=-1)
+    return ordered[..., np.round(np.multiply(QUANTILES, values.shape[-1] - 1)).astype(int)]
 
 
 def _errors(series: list[Array], first_year: int) -> xr.Dataset:

@@ -26,6 +26,7 @@ from mse.reporting.palette import (
 from mse.reporting.plots.axes import fan_top, kobe_limits, matrix_years, shape_top
 from mse.reporting.plots.grids import Grid
 from mse.reporting.plots.labels import Entry, axis_label, fold, in_percent, label, legend, style_of, whole_years
+from mse.reporting.plots.marks import line
 from mse.reporting.study import Study, View, scattered, spread
 from mse.reporting.tables.frames import kobe_matrices
 
@@ -41,7 +42,7 @@ def kobe_phase(ax: Axes, study: Study, view: View, rules: Sequence[int], year: i
     for zone, (x, y) in corners.items():
         ax.add_patch(Rectangle((x, y), right if x else 1, top if y else 1, color=ZONES[zone], alpha=0.25, lw=0))
     xs, ys = np.minimum(history.ssb_ssbmsy.values[2], right), np.minimum(history[study.pressure].values[2], top)
-    (past,) = ax.plot(xs, ys, ".-", color=GREY, lw=1, clip_on=False)
+    past = line(ax, xs, ys, marker=".", mew=0, ms=8, color=GREY, lw=1, clip_on=False)
     for i in {0, len(xs) - 1}:
         ax.annotate(
             str(history.year.values[i]), (xs[i], ys[i]), (3, 4), textcoords="offset points", size=8, weight="bold"
@@ -79,13 +80,10 @@ def kobe_matrix(ax: Axes, study: Study, view: View, rules: Sequence[int], probab
     percent = np.round(100 * kobe_matrices(yearly)[probability])
     colours = ListedColormap(["white", *SHADES.values()])
     norm = BoundaryNorm([-1, *SHADES, 101], colours.N)
-    # Not `sns.heatmap`, which renders the whole figure to place labels that are set here.
-    ax.pcolormesh(percent, cmap=colours, norm=norm, linewidths=0.5, edgecolors="#D5DAE0")
-    ax.set_ylim(len(rules), 0)
-    for (i, k), value in np.ndenumerate(percent):
-        ax.text(
-            k + 0.5, i + 0.5, f"{value:.0f}", ha="center", va="center", size=9, color="white" if value >= 80 else INK
-        )
+    cells: dict[str, Any] = {"cmap": colours, "norm": norm, "linewidths": 0.5, "linecolor": "#D5DAE0", "cbar": False}
+    sns.heatmap(
+        percent, annot=True, fmt=".0f", annot_kws={"size": 9}, xticklabels=False, yticklabels=False, ax=ax, **cells
+    )
     ax.set_xticks(np.arange(percent.shape[1]) + 0.5, map(str, yearly.year.values), size=8, rotation=0)
     ax.set_yticks(np.arange(len(rules)) + 0.5, [fold(study.name(i)) for i in rules], size=8, parse_math=False)
     label(ax, f"{wording.matrices(study)[probability]}, in %", view, "Year", "")
@@ -100,7 +98,7 @@ def fan(ax: Axes, study: Study, view: View, rule: int, series: str) -> None:
     for x, bands, colour, name in ((history.year, past, GREY, "Fitted history"), (years, future, BLUE, "Median")):
         ax.fill_between(x, bands[0], bands[4], color=colour, alpha=0.15, lw=0)
         ax.fill_between(x, bands[1], bands[3], color=colour, alpha=0.25, lw=0)
-        entries.append((ax.plot(x, bands[2], color=colour, lw=2, zorder=3)[0], name))
+        entries.append((line(ax, x, bands[2], color=colour, lw=2, zorder=3), name))
     entries += [
         (Patch(color=BLUE, alpha=alpha, lw=0), f"{share}% of futures") for share, alpha in ((50, 0.4), (90, 0.15))
     ]
@@ -130,12 +128,12 @@ def trade_off(ax: Axes, study: Study, view: View, rules: Sequence[int], gain: st
         cloud = scattered(np.arange(len(x)), _MOST_POINTS)
         sns.scatterplot(x=x[cloud], y=y[cloud], color="#B8C0C8", s=8, linewidth=0, ax=ax)
         entries.append((ax.collections[-1], "Other rules"))
-    entries.append((ax.plot(x[frontier], y[frontier], color=INK, lw=1)[0], "Frontier"))
+    entries.append((line(ax, x[frontier], y[frontier], color=INK, lw=1), "Frontier"))
     for objective in study.objectives:
         if objective.metric in (gain, risk) and objective.period == study.periods[study.period_of(objective.metric, k)]:
-            line = ax.axvline if objective.metric == risk else ax.axhline
+            across = ax.axvline if objective.metric == risk else ax.axhline
             entries.append(
-                (line(objective.bound, color=VERMILION, ls="--"), f"Objective: {wording.bound(objective, view)}")
+                (across(objective.bound, color=VERMILION, ls="--"), f"Objective: {wording.bound(objective, view)}")
             )
     for rule in rules:
         face: dict[str, Any] = {} if study.passes[view.place, rule] else {"mfc": "white"}
@@ -182,8 +180,8 @@ def rule_shapes(ax: Axes, study: Study, view: View, rules: Sequence[int]) -> Non
     shapes, entries = study.course("shapes", view), []
     for i, rule in enumerate(rules):
         rate = shapes.rate.sel(rule=study.rules[rule])
-        (line,) = ax.plot(shapes.stock_size, rate, markevery=(i, 12), ms=5, lw=1.3, **style_of(study, rule))
-        entries.append((line, study.name(rule)))
+        drawn = line(ax, shapes.stock_size, rate, markevery=(i, 12), ms=5, lw=1.3, **style_of(study, rule))
+        entries.append((drawn, study.name(rule)))
     ax.set_xlim(left=0)
     ax.set_ylim(0, shape_top(shapes.rate.sel(rule=[study.rules[i] for i in rules]).to_numpy()))
     in_percent(ax.yaxis, "p_green")

@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 
 import numpy as np
-import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from mse.reporting import wording
 from mse.reporting.palette import BLUE, GREY, INK, VERMILION
 from mse.reporting.plots.labels import Entry, in_percent, label, legend, style_of, whole_years
+from mse.reporting.plots.marks import line
 from mse.reporting.study import Study, View
 
 _AT_RISK = {
@@ -31,8 +31,7 @@ def populations(ax: Axes, study: Study, view: View, rules: Sequence[int]) -> Non
     entries: list[Entry] = []
     for name, (words, colour, dashes) in _AT_RISK.items():
         x, y = curves[f"share_{name}"].to_numpy(), curves.harvest.to_numpy()
-        sns.lineplot(x=x, y=y, sort=False, estimator=None, color=colour, ls=dashes, ax=ax)
-        entries.append((ax.lines[-1], f"{words}, at equilibrium"))
+        entries.append((line(ax, x, y, color=colour, ls=dashes), f"{words}, at equilibrium"))
     for rate in (0.4, 0.6, 0.8):
         own = curves.sel(harvest_rate=rate, method="nearest")
         place = float(own.share_below_sgen), float(own.harvest)
@@ -62,8 +61,9 @@ def assessment_errors(ax: Axes, study: Study, view: View, rule: int) -> None:
             continue
         ax.fill_between(errors.year, bands[1], bands[3], color=colour, alpha=0.2, lw=0)
         ax.plot(errors.year, bands[[0, 4]].T, color=colour, lw=0.7, ls=":")
-        sns.lineplot(x=errors.year.to_numpy(), y=bands[2], estimator=None, color=colour, lw=2, ax=ax)
-        entries.append((ax.lines[-1], "Fmsy" if name == "fmsy_error" else study.say(words)))
+        entries.append(
+            (line(ax, errors.year, bands[2], color=colour, lw=2), "Fmsy" if name == "fmsy_error" else study.say(words))
+        )
         top = max(top, 1.05 * bands.max())
     ax.axhline(0, color=INK, lw=0.8)
     ax.set_ylim(-min(top, 1), min(top, _MOST_ERROR))

@@ -11,7 +11,6 @@ from typing import Any
 
 import matplotlib
 import numpy as np
-import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import RendererBase
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -19,6 +18,7 @@ from matplotlib.figure import Figure
 
 from mse.reporting.plots import charts, further_charts
 from mse.reporting.plots.grids import grids
+from mse.reporting.plots.marks import line
 from mse.reporting.study import Study, View
 
 _SIZE, _DPI = (9.0, 5.0), 120
@@ -52,7 +52,7 @@ def warm_up() -> None:
     """Load the fonts and both kinds of renderer."""
     with house_style():
         figure = Figure(_SIZE, _DPI)
-        sns.lineplot(x=[0, 1], y=[0, 1], label="a", ax=figure.add_subplot())
+        line(figure.add_subplot(), [0, 1], [0, 1])
         for kind in ("png", "svg"):
             figure.savefig(io.BytesIO(), format=kind)
 

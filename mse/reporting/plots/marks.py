@@ -1,12 +1,19 @@
-"""Bands and dots for a posterior's small charts."""
+"""Lines, bands and dots."""
 
 from typing import Any
 
 import numpy as np
+import seaborn as sns
 from matplotlib.axes import Axes
 
 from mse.reporting.palette import BLUE, GREY, INK
 from mse_base.blocks import Array
+
+
+def line(ax: Axes, x: Any, y: Any, **style: Any) -> Any:
+    """Through the points as they come."""
+    sns.lineplot(x=np.asarray(x), y=np.asarray(y), sort=False, estimator=None, legend=False, ax=ax, **style)
+    return ax.lines[-1]
 
 
 def ribbon(ax: Axes, x: Any, draws: Array) -> Array:

@@ -209,7 +209,10 @@ def test_rules_are_stated_with_the_managers_numbers_and_first_advice():
         f"above {round(0.3 * ssbmsy, -2):,.0f} t, falling to none at {round(0.1 * ssbmsy, -2):,.0f}." in ramp.sentence
     )
     assert light.sentence == f"Take {(series['yield'] / series.abundance)[1].median():.0%} of the stock every year."
-    assert (ramp.year, float(ramp.catch.replace(",", ""))) == (2026, pytest.approx(series.advice[0].median(), rel=0.04))
+    assert (ramp.year, float(ramp.catch.replace(",", ""))) == (
+        2026,
+        pytest.approx(series.advice[0].median().item(), rel=0.04),
+    )
 
 
 def test_caveats_that_differ_only_in_a_figure_are_merged():
