@@ -14,11 +14,16 @@ checking a file compiles nothing:
                     build(data, options, priors) -> pymc.Model
                     derive(draws, data, options, priors, rng) -> dict[str, Dataset]    the posterior's groups
                     REPORTED, cautions(groups, summary, options)    optional: more to summarise, and to warn of
+                    without_observations(tree) -> DataTree          optional: for shipping, if states disclose data
     observation.py  expected(draws, data, options) -> Dataset       `data.observed` without its error, per draw
                     simulate(draw, data, options, rng) -> Data      new observations from one draw
     model.py        Model                     the operating model, a subclass of `OperatingModel`
+                    model_for(posterior) -> type                    optional: another class for some fits
+                    curves_only(posterior) -> Posterior | None      optional: to report a fit that cannot be projected
     step.py                                   its compiled yearly step, unless it uses one from `dynamics`
     imported.py                               how draws from Stan or JAGS become its posterior
+
+A family that can only be imported has no fit.py or observation.py.
 """
 
 from dataclasses import dataclass, field

@@ -20,8 +20,8 @@ from mse_base.schema import Settings, parse
 from operating_models.family import FAMILIES, Data, part
 
 FORMAT_VERSION = 2
-"""It adds the general age-structured model's sexes, fleets and past schedules, so a file of format 1 is one of 2."""
-_SIZE = "bytes in a posterior or a file of draws"
+"""Format 1 lacks only `age_structured`'s sexes, fleets and past schedules, so both are read alike."""
+SIZE = "bytes in a posterior or a file of draws"
 
 
 def assemble(
@@ -61,10 +61,10 @@ def write_posterior(tree: xr.DataTree, path: Path) -> None:
 
 def read_netcdf(path: Path) -> xr.DataTree:
     """Any NetCDF 4 file, in memory."""
-    check_file(path, _SIZE)
+    check_file(path, SIZE)
     try:
         with xr.open_datatree(path, engine="h5netcdf", decode_times=False, phony_dims="sort") as tree:
-            check_limit(_SIZE, tree.nbytes, path)
+            check_limit(SIZE, tree.nbytes, path)
             return tree.load()
     except InputError:
         raise

@@ -5,7 +5,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from operating_models.berta.options import Options, schedules
+from operating_models.berta.options import Options
+from operating_models.berta.schedules import schedules
 
 LIFE = {"linf": 54.0, "vbk": 0.3, "a50": 5.0, "wl_beta": 3.1}
 F_EARLY, F_LATE, R0, COMPENSATION, RECRUITMENT_SD = 0.45, 0.12, 7.0, 6.0, 1.2

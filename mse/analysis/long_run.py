@@ -15,7 +15,9 @@ from mse_base.blocks import Array
 KEPT_YEARS = 50
 QUANTILES = (0.05, 0.5, 0.95)
 MOST_RISK = 0.05
-_RANGE, _NEIGHBOURS = 0.95, 6
+RANGE = 0.95
+"""The range of Fmsy holds the Fs with this share of the greatest landings."""
+_NEIGHBOURS = 6
 
 
 class Curves(NamedTuple):
@@ -75,7 +77,7 @@ def smoother(f: Array, at: Array) -> Array:
 
 def msy_points(curves: Curves, at: Array, smooth: Array) -> dict[str, float]:
     landings = smooth @ curves.landings
-    best, near = landings.argmax(), at[landings >= _RANGE * min(curves.landings.max(), landings.max())]
+    best, near = landings.argmax(), at[landings >= RANGE * min(curves.landings.max(), landings.max())]
     points = {"fmsy": at[best], "fmsy_lower": near[0], "fmsy_upper": near[-1]}
     return points | {"msy": landings[best], "ssbmsy": max(smooth[best] @ curves.ssb, 0)}
 

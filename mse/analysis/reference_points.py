@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 from pydantic import Field
 
-from mse.analysis.long_run import KEPT_YEARS, MOST_RISK, QUANTILES, Curves, LongRun, msy_points, safe_f, smoother
+from mse.analysis.long_run import KEPT_YEARS, MOST_RISK, QUANTILES, RANGE, Curves, LongRun, msy_points, safe_f, smoother
 from mse.scenario.case import World
 from mse.scenario.settings import Management, Run
 from mse_base.blocks import Array
@@ -115,7 +115,7 @@ def _grid(world: World, asked: Request) -> Array:
     found = LongRun.of(pilot, wide).curves(asked.blim)
     if not found.landings.max() > 0:
         raise InputError(f"{model.posterior.source}: the median stock cannot bear any fishing, so it has no Fmsy.")
-    falling = wide[min(np.flatnonzero(found.landings >= 0.95 * found.landings.max())[-1] + 1, len(wide) - 1)]
+    falling = wide[min(np.flatnonzero(found.landings >= RANGE * found.landings.max())[-1] + 1, len(wide) - 1)]
     grid = np.linspace(least, top := min(1.4 * falling, most), _GRID)
     limits = [found, *([LongRun.of(pilot, wide, asked.btrigger).curves(asked.blim)] if asked.btrigger else [])]
     for curves in limits if asked.blim else ():

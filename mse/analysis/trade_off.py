@@ -4,6 +4,9 @@ import numpy as np
 import xarray as xr
 
 from mse.analysis.escapement_goals import evenly
+from mse.scenario.metrics import UPPER_BENCHMARK
+from mse_base.blocks import Array, Indices
+from operating_models.dynamics.equilibrium import over_ages
 from operating_models.mixed_stock.model import Model
 
 RATES = np.arange(100) / 100
@@ -17,6 +20,25 @@ SHARES = {
 }
 
 
+def equilibria(model: Model, rates: Array, draws: Indices) -> dict[str, Array]:
+    """At equilibrium under each rate below 1: sums as [rate, draw], and states as [rate, population, draw]."""
+    mixture, points = model.mixture(draws), model.population_points(draws)
+    rows = []
+    for rate in rates:
+        spawners = mixture.spawners(rate)
+        rows.append(
+            {
+                "harvest": over_ages(mixture.catches(rate)),
+                "spawners": over_ages(spawners),
+                "overfished": mixture.overfished(rate, points["umsy"]),
+                "extirpated": spawners == 0,
+                "above_sgen": spawners > points["sgen"],
+                "above_upper": spawners > UPPER_BENCHMARK * points["ssbmsy"],
+            }
+        )
+    return {name: np.array([row[name] for row in rows]) for name in rows[0]}
+
+
 def trade_off(model: Model) -> xr.Dataset:
     """By `harvest_rate`, that on a fully vulnerable population.
 
@@ -25,7 +47,7 @@ def trade_off(model: Model) -> xr.Dataset:
     draws, parts = evenly(model.every), []
     for rates in np.array_split(RATES, 1 + len(draws) * len(model.populations) // 100_000):
         if len(rates):
-            states = model.trade_off(rates, draws)
+            states = equilibria(model, rates, draws)
             sums = {name: np.quantile(states[name], QUANTILES, axis=1).T for name in SUMS}
             parts.append(sums | {name: states[name].mean(axis=(1, 2)) for name in SHARES})
     joined = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}

@@ -29,6 +29,7 @@ _REPORTED = (
 )
 
 
+BEST_FIT = "the best fit alone"
 KNOWN_START = "The start is taken as known, so the risks of the first years are too low."
 
 
@@ -79,9 +80,6 @@ class Request:
             if given[key] != facts[key]:
                 raise InputError(f"{self.file}: options.{key}: the assessment has {facts[key]!r}. Remove the key.")
         return parse(Options, defaults | facts | given, self.file, "options")
-
-    def averaged(self, variables: xr.Dataset, options: Options) -> xr.Dataset:
-        return averaged(variables, options, self.file)
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,4 @@
-"""Gill-net survey counts by age, and the default priors."""
-
-import math
-from collections.abc import Mapping
-from pathlib import Path
+"""Gill-net survey counts by age."""
 
 import numpy as np
 import pandas as pd
@@ -12,13 +8,16 @@ from pydantic import Field
 from mse_base.errors import InputError
 from mse_base.limits import check_limit
 from mse_base.schema import Settings
-from operating_models.berta.options import Options, schedules
+from operating_models.berta.default_priors import fmsy_parameters, priors, review_priors
+from operating_models.berta.options import Options
+from operating_models.berta.schedules import schedules
 from operating_models.family import Data
-from operating_models.fitting.priors import Prior, check_prior
 from operating_models.tables import Table, TableSource, listed, read_table
 from operating_models.tables.ages import age_columns
 from operating_models.tables.measures import aged_fish, as_shares
 from operating_models.tables.review import columns_taken, doubts, late_data
+
+__all__ = ["Files", "Options", "fmsy_parameters", "priors", "read", "review_priors"]
 
 MOST_PER_NET = 500
 
@@ -96,34 +95,3 @@ def _life_history(table: Table, name: str, options: Options) -> float:
     if len(values) != 1:
         raise InputError(f"{table.path}: column '{name}' must hold one value for the lake. Mend it, or set the option.")
     return float(values[0])
-
-
-def priors(data: Data, options: Options) -> dict[str, Prior]:
-    ln_alpha = math.log(options.compensation_ratio / float(data.constant.sbro))
-    chosen = {
-        "F_early": Prior(distribution="normal", mu=0.5, sigma=0.1, lower=0),
-        "F_late": Prior(distribution="normal", mu=0.1, sigma=0.5, lower=0),
-        "R0": Prior(distribution="lognormal", mu=math.log(6), sigma=math.log(3)),
-        "ln_alpha": Prior(distribution="normal", mu=ln_alpha, sigma=0.1),
-        "w": Prior(distribution="normal", mu=0, sigma=1.2),
-    }
-    if options.start == "scaled":
-        chosen["G"] = Prior(distribution="half_normal", sigma=1)
-    if options.likelihood == "negative_binomial":
-        chosen["dispersion"] = Prior(distribution="lognormal", mu=math.log(5), sigma=2)
-    return chosen
-
-
-def review_priors(data: Data, options: Options, chosen: Mapping[str, Prior], file: Path) -> list[str]:
-    for name, prior in chosen.items():
-        check_prior(name, prior, file, None, -np.inf if name in ("ln_alpha", "w") else 0, np.inf)
-    # The sampler does not move in these two, so it cannot keep them within bounds; and projections draw w around 0.
-    for name in ("w", "ln_alpha") if options.start == "equilibrium" else ("w",):
-        prior = chosen[name]
-        if prior.distribution != "normal" or (prior.lower, prior.upper) != (None, None) or (name == "w" and prior.mu):
-            raise InputError(f"{file}: priors.{name}: give an uncut normal{', with mu = 0' * (name == 'w')}.")
-    return []
-
-
-def fmsy_parameters(options: Options, summary: xr.Dataset) -> tuple[str, ...]:
-    return ("ln_alpha",)

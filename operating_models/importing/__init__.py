@@ -3,6 +3,7 @@
 A family that can be imported has a module `imported.py` with:
 
     VARIABLES                     what it takes, as a `Wanted` for each of our names
+    wanted(options)               optional: those, as the options shape them
     PUBLISHED_MARKS               names by which its published program is known
     convert(source, spec, rng) -> Converted
 """

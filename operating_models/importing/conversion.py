@@ -13,9 +13,9 @@ from mse_base.errors import InputError
 from operating_models.family import has_part, part
 from operating_models.fitting import diagnostics
 from operating_models.fitting.fit_file import FitSpec
-from operating_models.importing.mapping import MAX_REPLAY_DIFFERENCE, Converted, Wanted
+from operating_models.importing.mapping import MAX_REPLAY_DIFFERENCE, Converted, Wanted, is_yearly, read_mapping
 from operating_models.importing.readers import read_draws
-from operating_models.importing.selection import Selection, read_mapping
+from operating_models.importing.selection import Selection
 from operating_models.posterior import Posterior, assemble
 
 
@@ -63,7 +63,7 @@ def _wanted(spec: FitSpec) -> dict[str, Wanted]:
 
 
 def _is_parameter(draws: xr.Dataset, name: str) -> bool:
-    return name in draws and not any(str(dim).endswith("year") for dim in draws[name].dims)
+    return name in draws and not any(is_yearly(str(dim)) for dim in draws[name].dims)
 
 
 def _replay(posterior: Posterior, converted: Converted) -> tuple[float, list[str]]:

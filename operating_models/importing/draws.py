@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from mse_base.errors import InputError
 from mse_base.limits import check_limit
+from operating_models.posterior import SIZE
 
-SIZE = "bytes in a posterior or a file of draws"
 ORDER = (".iteration", "iteration", "iter", "iter__", ".draw", "draw", "draw__")
 """Headers of the column that numbers the draws."""
 Label = int | str

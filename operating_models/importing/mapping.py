@@ -10,8 +10,10 @@ import xarray as xr
 from pydantic import Field, model_validator
 from scipy.special import expit
 
-from mse_base.schema import Settings
+from mse_base.errors import InputError, suggest
+from mse_base.schema import Settings, parse
 from operating_models.family import Data
+from operating_models.fitting.fit_file import FitSpec
 
 MAX_REPLAY_DIFFERENCE = 0.005
 """Rounding to six digits stays far below this, and a wrong option or mapping goes far above it."""
@@ -113,3 +115,31 @@ class Converted:
     warnings: list[str] = field(default_factory=list)
     suspects: str = ""
     """What to check first if the replay disagrees."""
+
+
+def read_mapping(spec: FitSpec, wanted: Mapping[str, Wanted]) -> dict[str, Mapped]:
+    """The fit file's [variables], checked without any draws."""
+    mapping = {}
+    for ours, raw in spec.file.variables.items():
+        if ours not in wanted:
+            raise InputError(f"{spec.path}: variables: {spec.family} takes no '{ours}'. {suggest(ours, wanted)}")
+        mapped = mapping[ours] = parse(Mapped, raw, spec.path, f"variables.{ours}")
+        place, dims = f"{spec.path}: variables.{ours}", wanted[ours].dims
+        if wanted[ours].spread and not mapped.spread:
+            origin = f"value = {mapped.value}" if mapped.name is None else f"name = {mapped.name!r}".replace("'", '"')
+            raise InputError(
+                f"{place}: say whether yours is an sd, a variance or a precision, "
+                f'as in {ours} = {{ {origin}, spread = "sd" }}.'
+            )
+        if mapped.spread and not wanted[ours].spread:
+            raise InputError(f"{place}: {ours} is not a spread. Remove the key spread.")
+        if mapped.first_year is not None and not any(map(is_yearly, dims)):
+            raise InputError(f"{place}: {ours} does not run over years. Remove first_year.")
+        listed = [dim for dim in dims if dim not in wanted[ours].optional or dim in (mapped.dims or ())]
+        if mapped.dims is not None and sorted(mapped.dims) != sorted(listed):
+            raise InputError(f"{place}: dims must list {list(dims)}, in the order of your indices.")
+    return mapping
+
+
+def is_yearly(dim: str) -> bool:
+    return dim.endswith("year")

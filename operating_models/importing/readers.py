@@ -12,13 +12,14 @@ from mse_base.errors import InputError
 from mse_base.files import check_file, decode_text
 from mse_base.limits import check_limit
 from operating_models.importing import coda
-from operating_models.importing.draws import SIZE, Draws, from_columns
+from operating_models.importing.draws import Draws, from_columns
 from operating_models.importing.joining import join
 from operating_models.importing.plain import read_plain, read_workbook
 from operating_models.importing.r_objects import read_r_draws
 from operating_models.importing.stan import is_stan, read_stan
-from operating_models.posterior import read_netcdf
-from operating_models.tables.r_files import is_r_file, unpacked
+from operating_models.posterior import SIZE, read_netcdf
+from operating_models.tables.compressed import unpacked
+from operating_models.tables.r_files import is_r_file
 
 
 def read_draws(sources: Any) -> Draws:

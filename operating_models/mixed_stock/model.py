@@ -19,9 +19,6 @@ from operating_models.mixed_stock.mixture import Mixture
 from operating_models.mixed_stock.options import Projection, places
 from operating_models.posterior import Posterior
 
-UPPER_BENCHMARK = 0.8
-"""As a share of Smsy."""
-
 
 class Model(BroodModel):
     """A population's own arrays are [..., population, draw]."""
@@ -167,24 +164,6 @@ class Model(BroodModel):
         mixture = self.mixture(draws, shift, mortality)
         points = curve_points(mixture.ln_alpha, mixture.beta, True)
         return {name: points[name] for name in ("umsy", "ssbmsy", "sgen", "msy", "ssb0")}
-
-    def trade_off(self, rates: Array, draws: Indices) -> dict[str, Array]:
-        """At equilibrium under each rate below 1: sums as [rate, draw], and states as [rate, population, draw]."""
-        mixture, points = self.mixture(draws), self.population_points(draws)
-        rows = []
-        for rate in rates:
-            spawners = mixture.spawners(rate)
-            rows.append(
-                {
-                    "harvest": over_ages(mixture.catches(rate)),
-                    "spawners": over_ages(spawners),
-                    "overfished": mixture.overfished(rate, points["umsy"]),
-                    "extirpated": spawners == 0,
-                    "above_sgen": spawners > points["sgen"],
-                    "above_upper": spawners > UPPER_BENCHMARK * points["ssbmsy"],
-                }
-            )
-        return {name: np.array([row[name] for row in rows]) for name in rows[0]}
 
     def sustained_yield(self, spawners: Array, draws: Indices) -> Array:
         return self.mixture(draws).catch_leaving(spawners)

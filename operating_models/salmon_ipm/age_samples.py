@@ -96,10 +96,10 @@ def check_sample(table: Table, aged: pd.Series, escapement: pd.Series, catch: pd
     """Numbers that were expanded to the run would count as a sample of that size."""
     if options.age_sample_size is not None:
         return
+    wholes = [escapement, catch, escapement + catch]
     # Expanded numbers are as large as what they were expanded to, and rise and fall with it.
     with catch_warnings(action="ignore"):  # a constant has no correlation
-        follows = any((aged / x).median() > 0.9 and aged.corr(x) > 0.9 for x in (escapement, catch, escapement + catch))
-    wholes = [escapement, catch, escapement + catch]
+        follows = any((aged / x).median() > 0.9 and aged.corr(x) > 0.9 for x in wholes)
     if follows or aged.median() > LARGEST_SAMPLE:
         finding = f"its ages sum to about {float(f'{aged.median():.2g}'):,.0f} fish a year, which looks like the run"
     else:

@@ -8,6 +8,8 @@ from mse_base.limits import LIMITS
 from mse_base.schema import Settings
 
 STAGES = ("juvenile1", "juvenile2", "adult")
+MIN_YEARS = 5
+"""Of each stage's index. The priors on the start are centred on so many."""
 
 
 class Options(Settings):

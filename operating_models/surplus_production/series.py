@@ -37,8 +37,8 @@ def read_catch(table: Table, alone: bool) -> pd.Series:
     catch = replace(table, source=table.source.model_copy(update={"columns": columns})).series("catch", minimum=0)
     if not (catch > 0).any():
         raise InputError(f"{table.path}: no year has a catch above 0. Check that this is the table of catches.")
-    blank = [table.numbers(at) for at in places if not np.isnan(table.numbers(at)).all()]
-    given = table.years[~np.isnan(blank).all(axis=0)]
+    filled = [table.numbers(at) for at in places if not np.isnan(table.numbers(at)).all()]
+    given = table.years[~np.isnan(filled).all(axis=0)]
     catch = catch.reindex(pd.RangeIndex(given.min(), given.max() + 1, name="year"))
     if catch.isna().any():
         cure = "If a blank beside another fleet's catch means none, set blank_is_zero = true." * (len(places) > 1)

@@ -17,9 +17,10 @@ import pandas as pd
 from mse_base.errors import InputError, suggest
 from mse_base.files import check_file, decode_text
 from mse_base.limits import check_limit
+from operating_models.tables.compressed import unpacked
 from operating_models.tables.names import key, names_year
 from operating_models.tables.numerals import Cell
-from operating_models.tables.r_files import RValue, is_r_file, read_r, unpacked
+from operating_models.tables.r_files import RValue, is_r_file, read_r
 from operating_models.tables.source import TableSource
 
 SIZE = "bytes in a data table"

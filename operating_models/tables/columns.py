@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from mse_base.blocks import Array
 from mse_base.errors import InputError, suggest
 from mse_base.limits import check_limit
 from operating_models.tables.cells import Row
@@ -17,7 +18,6 @@ from operating_models.tables.numerals import is_missing, proven_marks, readings,
 from operating_models.tables.source import TableSource
 
 CALENDAR_YEARS = range(1000, 3000)
-Floats = NDArray[np.float64]
 _MISSING_CODES = (-999, -9999, -99999)
 
 
@@ -121,7 +121,7 @@ class Columns:
         cells = (row.cells[at] for row in self.rows)
         return [" ".join(cell.split()) if isinstance(cell, str) else f"{cell:.15g}" for cell in cells]
 
-    def numbers(self, at: int, strict: bool = True) -> Floats:
+    def numbers(self, at: int, strict: bool = True) -> Array:
         """The column at this position, row by row. Unless `strict`, what cannot be read is NaN."""
         rows = [*self.rows, *self.outside]
         marks = set(self.marks) if len(self.marks) < 2 else proven_marks(row.cells[at] for row in rows)
@@ -156,7 +156,7 @@ class Columns:
 
     def bounded(
         self, at: int, minimum: float | None, above: float | None = None, maximum: float | None = None
-    ) -> Floats:
+    ) -> Array:
         values = self.numbers(at)
         bounds: list[tuple[str, float | None, Callable[..., NDArray[np.bool_]]]]
         bounds = [("at least", minimum, np.less), ("above", above, np.less_equal), ("at most", maximum, np.greater)]
@@ -166,7 +166,7 @@ class Columns:
                 raise self.at(self.rows[i], at, f"must be {words} {bound:g}, but is {values[i]:g}. {cure}")
         return values
 
-    def total(self, parts: Floats, years: NDArray[np.int64], what: str) -> Floats:
+    def total(self, parts: Array, years: NDArray[np.int64], what: str) -> Array:
         """The sum of parts[part, row]. A blank part leaves it unknown, unless that part is blank throughout."""
         blank = np.isnan(parts)
         empty = blank.all(axis=0)

@@ -1,12 +1,8 @@
 """R's .rds and .RData files. They are parsed as data: nothing in them is run."""
 
-import bz2
-import gzip
-import io
-import lzma
 import re
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
@@ -18,42 +14,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mse_base.errors import InputError
-from mse_base.limits import LIMITS, check_limit
+from mse_base.limits import check_limit
 
-_PACKED: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _R_START = re.compile(rb"(RD[XA][23]\r?\n)?(X\n\0|A\r?\n[23]\r?\n)")
 
 
 def is_r_file(start: bytes) -> bool:
     """Judged by the first unpacked bytes."""
     return _R_START.match(start) is not None
-
-
-def unpacked(path: Path, limit: str) -> bytes:
-    """The file's bytes, decompressed if need be, but never past the named limit."""
-    try:
-        raw = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}). Check its permissions.") from None
-    for mark, opener in _PACKED.items():
-        if raw.startswith(mark):
-            try:
-                with opener(io.BytesIO(raw)) as stream:
-                    # Measure first, keeping nothing, so that a small file cannot fill the memory.
-                    size = 0
-                    while size <= LIMITS[limit] and (chunk := stream.read(1 << 22)):
-                        size += len(chunk)
-                    check_limit(limit, size, f"{path} (unpacked)")
-                    stream.seek(0)
-                    raw = stream.read()
-            except InputError:
-                raise
-            except Exception as error:  # each codec has errors of its own
-                raise InputError(f"{path}: the compressed file is damaged ({error}). Save or copy it again.") from None
-            if raw.startswith(tuple(_PACKED)):
-                raise InputError(f"{path}: it is compressed twice. Unpack it first.")
-            break
-    return raw
 
 
 @dataclass(frozen=True)

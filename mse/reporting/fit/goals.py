@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from mse.analysis.escapement_goals import CHANCES, goal_ranges, yield_profiles
-from mse.reporting.fit.sections import Section, figure, panel
+from mse.reporting.fit.sections import Section, cell, panel
 from mse.reporting.palette import RULE_COLOURS
 from operating_models.dynamics.broods.base import BroodModel
 from operating_models.dynamics.operating_model import load_model
@@ -35,10 +35,10 @@ def goal_section(model: BroodModel) -> Section:
         profiles, x = yield_profiles(own), f"Escapement ({model.units})"
         for name, title in (("optimal", "Optimal yield"), ("overfishing", "Overfishing")):
             panels.append(panel(f"{title}, {basis} basis", x, "Chance", partial(_profiles, profiles[name])))
-        smsy = figure(np.median(own.reference_points["ssbmsy"]))
+        smsy = cell(np.median(own.reference_points["ssbmsy"]))
         for share, ranges in goal_ranges(profiles).groupby("share"):
             best, ends = ranges.best_chance.iloc[0], ranges[["lower", "upper"]].to_numpy()
-            spans = ["none" if np.isnan(low) else f"{figure(low)} to {figure(high)}" for low, high in ends]
+            spans = ["none" if np.isnan(low) else f"{cell(low)} to {cell(high)}" for low, high in ends]
             rows.append([f"{share:.0%} of MSY, {basis} basis", smsy, f"{best:.0%}", *spans])
     headings = [f"Escapement ({model.units}) for at least", "Median Smsy", "Highest chance"]
     headings += [f"Range, {chance:.0%} sure" for chance in CHANCES]

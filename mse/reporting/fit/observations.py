@@ -8,14 +8,11 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from mse.reporting.fit.sections import Panel, Section, panel
-from mse.reporting.palette import BLUE, GREY, INK, VERMILION
+from mse.reporting.palette import BLUE, VERMILION
 from mse.reporting.plots.marks import dots, ribbon, stems
 from mse.reporting.study import spread
-from operating_models.dynamics.operating_model import OperatingModel
 from operating_models.family import has_part, part
 from operating_models.posterior import Posterior
-from operating_models.surplus_production.curve import production
-from operating_models.surplus_production.model import Model as ProductionModel
 
 _MOST_DRAWS = 1000
 _TIME = {"year": "Year", "survey": "Year", "brood_year": "Brood year"}
@@ -119,90 +116,3 @@ def _age_residuals(name: str, time: str, observed: xr.DataArray, expected: xr.Da
         ax.locator_params(axis="y", integer=True)
 
     return panel(f"{name}; largest circle {largest:.1f}", _TIME[time], "Age (years)", draw)
-
-
-def production_sections(model: OperatingModel) -> list[Section]:
-    """What stands for stock and recruits in a production model."""
-    if not isinstance(model, ProductionModel):
-        return []
-    past, few = model.history, spread(model.every, _MOST_DRAWS)
-    biomass = np.linspace(0, max(np.median(model.k), np.median(past.ssb, axis=1).max()), 80)[1:]
-    surplus = model.k[few] * production(biomass[:, None] / model.k[few], model.r[few], model.m[few])
-
-    def curve(ax: Axes) -> None:
-        ribbon(ax, biomass, surplus)
-        ax.plot(*np.median([past.ssb, past.catch], axis=-1), "-o", color=INK, lw=0.6, ms=2)
-        ax.plot(*np.median([past.ssb[-1], past.catch[-1]], axis=-1), "D", color=VERMILION)
-        ax.set(xlim=(0, None), ylim=(0, None))
-
-    def errors(ax: Axes) -> None:
-        ax.axhline(0, color=GREY, lw=0.8)
-        ribbon(ax, past.years[1:], np.log(model.fitted_errors()))
-
-    panels = [panel("Surplus and catch", f"Biomass ({model.units})", f"Per year ({model.units})", curve)]
-    if len(past.years) > 1:
-        panels.append(panel("Process errors", "Year", "ln(fitted / predicted biomass)", errors))
-    text = (
-        "The curve is the yearly surplus, with 50% and 90% intervals. Dots are each year's catch, and the diamond the "
-        "last: above the curve, the stock should fall. A long run of process errors on one side of zero is a change "
-        "that the catches do not explain."
-    )
-    return [Section("production", "Surplus production", text, tuple(panels))]
-
-
-def likelihood_sections(posterior: Posterior) -> list[Section]:
-    """The Kalman filter's own checks, where the fit has them."""
-    fit = posterior.group("maximum_likelihood")
-    if not fit.data_vars:
-        return []
-    panels = []
-    if "state" in fit:
-        years, state = fit.brood_year.to_numpy(), str(fit.attrs.get("state", "state"))
-        smoothed = partial(_normal_band, years, fit.state.to_numpy(), fit.state_sd.to_numpy(), None)
-        panels.append(panel(f"Smoothed {state}, with its 95% interval", "Brood year", f"{state} (log scale)", smoothed))
-    if "forecast" in fit:
-        sd = np.sqrt(fit.forecast_variance.to_numpy())
-        forecast = partial(
-            _normal_band, years, fit.forecast.to_numpy(), sd, (fit.forecast + fit.innovation * sd).to_numpy()
-        )
-        panels.append(panel("One-step forecasts and the data", "Brood year", "ln(recruits / spawner)", forecast))
-        draw = partial(stems, x=years, y=fit.innovation.to_numpy())
-        panels.append(panel("Forecast errors", "Brood year", "Error (standard deviations)", draw))
-    if "qq_observed" in fit:
-        panels.append(
-            panel("Normal Q-Q of the errors", "Normal quantile", "Error (standard deviations)", partial(_qq, fit))
-        )
-    panels.append(panel("Autocorrelation of the errors", "Lag (years)", "Correlation", partial(_autocorrelation, fit)))
-    text = (
-        "The same model without priors. Its one-step forecast errors should be normal and independent; "
-        "a p-value below 0.05 says that they are not."
-    ) + " This file leaves out the states and forecasts, which would disclose the data." * ("forecast" not in fit)
-    names = {"log_likelihood": "Log-likelihood", "aicc": "AICc", "shapiro_p": "Normality: Shapiro-Wilk p"}
-    names |= {"ljung_box_p": "Independence: Ljung-Box p", "r": "Observation variance, r", "q": "Walk variance, q"}
-    rows = [
-        [
-            names.get(name, name),
-            f"{float(x):.4g}" + (f" ± {float(fit[f'{name}_se']):.2g}" if f"{name}_se" in fit else ""),
-        ]
-        for name, x in ((str(key), value) for key, value in fit.items())
-        if not x.ndim and (name in names or f"{name}_se" in fit)
-    ]
-    return [Section("likelihood", "Maximum likelihood", text, tuple(panels), (["Quantity", "Estimate"], *rows))]
-
-
-def _normal_band(x: np.ndarray, mean: np.ndarray, sd: np.ndarray, observed: np.ndarray | None, ax: Axes) -> None:
-    ax.fill_between(x, mean - 1.96 * sd, mean + 1.96 * sd, color=BLUE, alpha=0.2, lw=0)
-    ax.plot(x, mean, color=BLUE)
-    if observed is not None:
-        dots(ax, x, observed)
-
-
-def _qq(fit: xr.Dataset, ax: Axes) -> None:
-    ax.axline((0, 0), slope=1, color=GREY, lw=0.8)
-    dots(ax, fit.qq_expected, fit.qq_observed)
-
-
-def _autocorrelation(fit: xr.Dataset, ax: Axes) -> None:
-    stems(ax, fit.lag, fit.autocorrelation)
-    for sign in (-1, 1):
-        ax.axhline(sign * float(fit.autocorrelation_bound), color=VERMILION, ls="--", lw=1)

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from mse.analysis.escapement_goals import evenly
 from mse.analysis.trade_off import trade_off
-from mse.reporting.fit.sections import Section, figure, panel
+from mse.reporting.fit.sections import Section, cell, panel
 from mse.reporting.palette import BLUE, GREY, INK, VERMILION
 from mse.reporting.plots.marks import dots, ribbon
 from mse_base.blocks import Array
@@ -25,7 +25,7 @@ def population_sections(model: Model) -> list[Section]:
 
 
 def _interval(values: Array) -> str:
-    return "{} ({} to {})".format(*map(figure, np.quantile(values, [0.5, 0.05, 0.95])))
+    return "{} ({} to {})".format(*map(cell, np.quantile(values, [0.5, 0.05, 0.95])))
 
 
 def _populations(model: Model) -> Section:
@@ -93,7 +93,7 @@ def _trade_off(model: Model) -> Section:
     rows = [
         [
             f"{float(at.harvest_rate):.0%}",
-            *(figure(float(at[name].sel(quantile=0.5))) for name in ("harvest", "spawners")),
+            *(cell(float(at[name].sel(quantile=0.5))) for name in ("harvest", "spawners")),
             *(f"{float(at[f'share_{x}']):.0%}" for x in ("overfished", "extirpated", "above_sgen", "above_upper")),
         ]
         for at in (curve.isel(harvest_rate=i) for i in range(10, 90, 10))

@@ -1,4 +1,4 @@
-"""The small charts of a fit report, as images that a page can hold."""
+"""What a fit report is made of: sections, with their tables, and their small charts as images."""
 
 import io
 from base64 import b64encode
@@ -25,7 +25,8 @@ class Section(NamedTuple):
     """Its first row holds the headings."""
 
 
-def figure(value: float) -> str:
+def cell(value: float) -> str:
+    """A number in a table, to three digits."""
     if not np.isfinite(value):
         return "n/a"
     return f"{float(f'{value:.3g}'):,.0f}" if 1e3 <= abs(value) < 1e12 else f"{value:.3g}"

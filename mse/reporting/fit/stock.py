@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from mse.reporting.fit.sections import Section, figure, panel
+from mse.reporting.fit.sections import Section, cell, panel
 from mse.reporting.palette import VERMILION
 from mse.reporting.plots.marks import ribbon
 from mse.reporting.plots.recruitment import axis_labels, stock_recruit
@@ -74,7 +74,7 @@ def status_section(model: OperatingModel, has_history: bool = True) -> Section:
     text += " They are stand-ins, since this model has no MSY." * model.stand_ins
     text += f" The points are on the {model.options.reference_basis} basis." * bool(model.brood_span)
     panels = tuple(panel(x[0], "Year", x[1], partial(_course, years, *x[2:])) for x in series)
-    rows = [[name, *map(figure, np.quantile(x, [0.5, 0.05, 0.95], method="nearest"))] for name, x in values.items()]
+    rows = [[name, *map(cell, np.quantile(x, [0.5, 0.05, 0.95], method="nearest"))] for name, x in values.items()]
     return Section("status", heading, text, panels, (["Quantity", "Median", "5%", "95%"], *rows))
 
 

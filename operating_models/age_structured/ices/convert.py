@@ -9,7 +9,7 @@ import xarray as xr
 from mse_base.blocks import Array
 from mse_base.errors import InputError
 from mse_base.limits import check_limit
-from operating_models.age_structured.assessed import KNOWN_START, Assessed, Request
+from operating_models.age_structured.assessed import BEST_FIT, KNOWN_START, Assessed, Request
 from operating_models.age_structured.ices.recruits import fit_recruits
 from operating_models.age_structured.ices.schedules import schedules
 from operating_models.age_structured.ices.stock import AtAge
@@ -55,7 +55,7 @@ def convert(whole: AtAge, request: Request) -> Assessed:
         else:
             constant[name] = (dims, values[0])
     coords = {"year": years, "age": stock.ages}
-    drawn = f"{source}, and resamples of the stock-recruit pairs" if size > 1 else "the best fit alone"
+    drawn = f"{source}, and resamples of the stock-recruit pairs" if size > 1 else BEST_FIT
     warnings = [f"Draws come from {drawn}. {_fixed(options)}", *stock.warnings, *notes]
     warnings += [KNOWN_START] * (not now and iterations == 1)
     later = whole.years[_known(whole) & (whole.years > years[-1])]

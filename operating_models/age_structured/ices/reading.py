@@ -8,8 +8,9 @@ from mse_base.files import check_file
 from operating_models.age_structured.ices.flstock import read_flstock
 from operating_models.age_structured.ices.sam import read_sam
 from operating_models.age_structured.ices.stock import AtAge
-from operating_models.importing.draws import SIZE
-from operating_models.tables.r_files import RValue, is_r_file, read_r, unpacked
+from operating_models.posterior import SIZE
+from operating_models.tables.compressed import unpacked
+from operating_models.tables.r_files import RValue, is_r_file, read_r
 
 _DEEPEST = 3
 

@@ -7,7 +7,7 @@ import xarray as xr
 
 from mse_base.blocks import Array
 from mse_base.errors import InputError
-from operating_models.age_structured.assessed import Assessed, Request
+from operating_models.age_structured.assessed import Assessed, Request, averaged
 from operating_models.age_structured.options import FOR_ICES_FILES
 from operating_models.age_structured.stock_synthesis import checks, uncertainty
 from operating_models.age_structured.stock_synthesis.best_fit import BestFit
@@ -36,7 +36,7 @@ def convert(folder: Path, request: Request) -> Assessed:
 
     history = fit.course(report.fitted)
     replays = [checks.replay(fit, options, course) for course in (history, fit.course(report.forecast))]
-    constant = request.averaged(fit.projected_from(start).merge(history.sel(year=years)), options)
+    constant = averaged(fit.projected_from(start).merge(history.sel(year=years)), options, request.file)
     points, differences = checks.reference_points(fit, options, constant.drop_dims("year"))
     draws, drawn_too = _draws(fit, drawn, years, has_recruits)
     fixed = [name for name in ("M", "steepness") if name not in drawn_too and (name == "M" or fit.code != 4)]

@@ -13,8 +13,8 @@ from mse_base.blocks import Array
 from mse_base.errors import InputError
 from mse_base.files import check_file, decode_text
 from mse_base.limits import LIMITS, check_limit
+from operating_models.posterior import SIZE
 
-_SIZE = "bytes in a posterior or a file of draws"
 _MOST_PREAMBLE = 80
 CURE = "Run Stock Synthesis again with its full report, and copy the whole folder."
 
@@ -77,15 +77,15 @@ class Table(NamedTuple):
 
 class TextFile:
     def __init__(self, path: Path) -> None:
-        check_file(path, _SIZE)
+        check_file(path, SIZE)
         try:
             with open(path, "rb") as file:
                 zipped = file.read(2) == b"\x1f\x8b"
             with (gzip.open if zipped else open)(path, "rb") as file:
-                raw = file.read(LIMITS[_SIZE] // 2 + 1) if zipped else file.read()
+                raw = file.read(LIMITS[SIZE] // 2 + 1) if zipped else file.read()
         except (OSError, EOFError, zlib.error) as error:
             raise InputError(f"{path}: cannot be read ({error}). It is damaged or cut short. Copy it again.") from None
-        check_limit(_SIZE, len(raw) * (1 + zipped), path)
+        check_limit(SIZE, len(raw) * (1 + zipped), path)
         self.path = path
         encoding = "utf-16" if raw.startswith((b"\xff\xfe", b"\xfe\xff")) else "latin-1"
         self.texts = decode_text(raw.removeprefix(b"\xef\xbb\xbf"), path, encoding).split("\n")

@@ -8,7 +8,7 @@ from scipy.special import expit, logit
 
 from mse_base.blocks import Array
 from mse_base.errors import InputError
-from operating_models.age_structured.assessed import KNOWN_START, correlated_normals
+from operating_models.age_structured.assessed import BEST_FIT, KNOWN_START, correlated_normals
 from operating_models.age_structured.stock_synthesis.best_fit import BestFit
 from operating_models.age_structured.stock_synthesis.chain import Chain, read_chain
 from operating_models.age_structured.stock_synthesis.files import TextFile, find
@@ -28,9 +28,6 @@ class Drawn(NamedTuple):
     @property
     def size(self) -> int:
         return len(next(iter(self.ratios.values())))
-
-
-BEST_FIT = "the best fit alone"
 
 
 def draw(fit: BestFit, start: int, size: int, rng: np.random.Generator) -> Drawn:

@@ -1,1 +1,1 @@
-"""What the age-structured families share: their equilibrium, and the compiled year in two forms."""
+"""A stock by age with no plus group, as `berta` has it: its equilibrium, and the compiled year in two forms."""

@@ -10,7 +10,8 @@ import pytest
 import xarray as xr
 
 from mse.reporting.fit import sections
-from mse.reporting.fit.observations import data_sections, likelihood_sections
+from mse.reporting.fit.likelihood import likelihood_sections
+from mse.reporting.fit.observations import data_sections
 from mse.reporting.fit.report import fit_page, is_fit_page
 from operating_models.dynamic_ricker.maximum_likelihood import maximum_likelihood
 from operating_models.dynamic_ricker.regression import regression

@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 
 from mse_base.errors import InputError
 from operating_models.importing import read_draws
-from operating_models.tables.r_files import read_r, unpacked
+from operating_models.tables.compressed import unpacked
+from operating_models.tables.r_files import read_r
 
 FITS = Path(__file__).parent / "r_fits"
 JAGS = {"b[1]": ("b", 0), "b[2]": ("b", 1), "tau": ("tau", ...)}

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from mse.analysis.trade_off import equilibria
 from operating_models.dynamics.operating_model import load_model
 from operating_models.mixed_stock.options import Projection
 from operating_models.posterior import read_posterior
@@ -39,7 +40,7 @@ def test_the_equilibrium_table(reference_dir, posterior, case):
     given = pd.read_csv(reference_dir / FOLDER / "populations.csv", index_col=0).vulnerability_alternative.to_dict()
     model = load_model(posterior, Projection(vulnerability=given if case.startswith("un") else None))
     expected, every = answers(reference_dir)[case], model.every
-    curve = model.trade_off(RATES, every)
+    curve = equilibria(model, RATES, every)
     shares = {name: x.mean(axis=1) for name, x in curve.items() if x.ndim == 3}
     best, separate = curve["harvest"].argmax(axis=0), model.population_points(every)["msy"].sum(axis=0)
     table = {"MSY": curve["harvest"][best, every], "U_MSY": RATES[best], "S_MSY": curve["spawners"][best, every]}
