@@ -13,6 +13,7 @@ class Populations:
     def __init__(self, model: Any, draws: Any, futures: Any, max_f: float) -> None:
         self.model, self.max_f, self.size = model, max_f, len(model.populations)
         self.beta, self.v, self.points = model.beta[:, draws], model.vulnerability, model.population_points(draws)
+        self.fitted = model.population_spawners.mean(axis=0)[:, draws]
         self.at_sea = futures.start[-model.brood_span * self.size :].reshape(model.brood_span, self.size, -1)
         # Recruits per spawner at low density; and each age's share, of the spared populations and then the stressed.
         self.productivity, returning = futures.noise[:, : self.size], futures.noise[:, self.size :]
@@ -50,11 +51,12 @@ class Populations:
         def below(values: Array, level: Array) -> Array:
             return values < np.where(viable, level * (1 - 1e-9), np.inf)
 
+        usual = np.where(viable, points["ssb0"], self.fitted)
         risks = {
             "share_overfished": rates > points["umsy"] * (1 + 1e-9),
             "share_below_sgen": below(spawners, points["sgen"]).sum(axis=0, dtype=np.int16) / years,
             "share_below_upper": below(spawners, 0.8 * points["ssbmsy"]).sum(axis=0, dtype=np.int16) / years,
-            "share_lost": below(spawners[-self.model.brood_span :].mean(axis=0), lost_level * points["ssb0"]),
+            "share_lost": spawners[-self.model.brood_span :].mean(axis=0) < lost_level * (1 - 1e-9) * usual,
         }
         each = risks | dict(zip(("mean_yield", "mean_ssb"), np.split(self.tallies.mean(axis=0), 2), strict=True))
         self.parts = {name: (x.mean(axis=1), x.std(axis=1, ddof=1) / np.sqrt(x.shape[1])) for name, x in each.items()}

@@ -1,7 +1,7 @@
 """Each rule in a sentence or two, with a stock's real numbers."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
 from functools import singledispatch
 from typing import Any
 
@@ -15,7 +15,15 @@ def figure(value: float, digits: int = 3) -> str:
 
 
 def percent(share: float) -> str:
-    return f"{figure(100 * share, 2)}%"
+    """A round share was given, and is kept whole."""
+    return f"{figure(100 * share, 6 if abs(share - round(share, 4)) < 1e-12 else 2)}%"
+
+
+def listing(items: Iterable[str], most: int = 6) -> str:
+    items = list(items)
+    if len(items) > most:
+        items = [*items[: most - 1], f"{len(items) - most + 1:,} others"]
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
 @dataclass(frozen=True)
@@ -30,6 +38,10 @@ class Stock:
     """What control points are compared with."""
     salmon: bool = False
     by_quota: bool = True
+    names: Mapping[str, str] = field(default_factory=dict)
+    """Of the reference points that do not stay as they are in `points`."""
+    moving: str = ""
+    """Why they do not."""
 
     @property
     def fished(self) -> str:
@@ -51,7 +63,13 @@ class Stock:
 
 
 def in_words(rule: Rule, stock: Stock) -> str:
-    return " ".join([f"{_advice(rule, stock)}.", *_constraints(rule, stock)])
+    return " ".join([f"{_advice(rule, stock)}.", *_constraints(rule, stock), *_moving(rule, stock)])
+
+
+def _moving(rule: Rule, stock: Stock) -> list[str]:
+    shares = dict.fromkeys(x for x in rule.parameters() if x.value and x.of in stock.names)
+    said = [f"{percent(x.value)} of " * (x.value != 1) + stock.names[x.of] for x in shares]
+    return [f"The figures stand for {listing(said)}, {stock.moving}."] * bool(said)
 
 
 @singledispatch
@@ -59,14 +77,19 @@ def _advice(rule: Rule, stock: Stock) -> str:
     raise NotImplementedError(type(rule))
 
 
+def _nothing(rule: Rule) -> str:
+    return "Do not fish" if not rule.floor and rule.max_decrease is None else "Fish as little as the limits allow"
+
+
 @_advice.register
 def _(rule: constant.ConstantF, stock: Stock) -> str:
-    return f"{stock.take(rule.target())} every year" if rule.target().value else "Do not fish"
+    return f"{stock.take(rule.target())} every year" if rule.target().value else _nothing(rule)
 
 
 @_advice.register
 def _(rule: constant.ConstantCatch, stock: Stock) -> str:
-    return f"Catch {stock.amount(rule.parameters()[0])} every year" if rule.parameters()[0].value else "Do not fish"
+    catch = rule.parameters()[0]
+    return f"Catch {stock.amount(catch)} every year" if catch.value else _nothing(rule)
 
 
 @_advice.register

@@ -11,14 +11,14 @@ from harvest_rules.assessments.production import bmsy_share
 from harvest_rules.sentences import Stock, in_words
 from harvest_rules.shape import advice_for
 from mse.loop.projection import Projected, run_rules
-from mse.scenario.beliefs import weighted_median
+from mse.scenario.beliefs import shares_taken, weighted_median
 from mse.scenario.case import Case, World
 from mse.scenario.expanded import Scenario
 from mse.scenario.metrics import STOCK, Variable
-from mse_base.blocks import LANES, Array
-from mse_base.streams import Streams
+from mse_base.blocks import Array
+from operating_models.dynamics.equilibrium import over
 
-_POINTS, _MOST_DRAWS, _FS = 61, 1024, 48
+_POINTS, _MOST_DRAWS = 61, 1024
 _EXACT = {"observation_sd": 0, "observation_bias": 1, "implementation_sd": 0, "implementation_bias": 1}
 _EXACT |= {"hyperstability": 1, "catchability_creep": 0}
 ABOUT = {
@@ -27,7 +27,7 @@ ABOUT = {
     "sentence": Variable("The rule in words", "1", "With the reference points that the manager starts from."),
     "advised_year": Variable("First advised year", "calendar year", "The first whose catch is not already set."),
     "advice": Variable("First advice", STOCK, "The median over draws, from a survey with no error."),
-    "advice_low": Variable("First advice, 5%", STOCK, "As the stock is uncertain."),
+    "advice_low": Variable("First advice, 5%", STOCK, "As the stock, and any refit to its past, is uncertain."),
     "advice_high": Variable("First advice, 95%", STOCK, "Likewise."),
 }
 
@@ -44,11 +44,9 @@ def describe_advice(scenario: Scenario, pool: str) -> xr.Dataset:
         return weighted_median([x.trajectories[series][rule, :, year] for x in results], weights, share)
 
     known = dict(world.beliefs)
-    if case.management.refits:  # rules go by the first fit, not by the beliefs
+    if case.management.estimates_points:  # rules go by the first fit, not by the beliefs
         decided = int(first[0] - limits["management_lag"][0])
-        fmsy, bmsy = (quantile(f"estimated_{name}", 0, decided) for name in ("fmsy", "ssbmsy"))
-        k = bmsy / bmsy_share.py_func(case.management.production_m(known))
-        known |= {"fmsy": fmsy, "ssbmsy": bmsy, "msy": fmsy * bmsy, "ssb0": k}
+        known |= _fitted_points(world, *(quantile(f"estimated_{name}", 0, decided) for name in ("fmsy", "ssbmsy")))
     stock = _stock(world, case, known)
     # Under effort control the advice is an F, so the catch that it would take stands for it.
     series = ["advice" if stock.by_quota or x.rule.returns == "catch" else "yield" for x in scenario.rules]
@@ -62,6 +60,15 @@ def describe_advice(scenario: Scenario, pool: str) -> xr.Dataset:
     return _shapes(scenario, case, stock).assign(advice | {name: ("rule", x) for name, x in said.items()})
 
 
+def _fitted_points(world: World, fmsy: float, size: float) -> dict[str, float]:
+    """From an assessment's Fmsy, as the loop records it, and its stock size at MSY."""
+    rate = fmsy if world.model.f_is_rate else -np.expm1(-fmsy)
+    if world.management.refits:
+        k = size / bmsy_share.py_func(world.management.production_m(world.beliefs))
+        return {"fmsy": rate, "ssbmsy": size, "msy": rate * size, "ssb0": k}
+    return {"fmsy": fmsy, "ssbmsy": size, "msy": size * np.expm1(fmsy), "ssb0": size * (1 + over(fmsy, rate))}
+
+
 def _first_years(scenario: Scenario, case: Case, years: int) -> Projected:
     run, model = scenario.run, case.model._replace(options=case.model.options.unstressed())
     performance = run.performance.model_copy(update={"periods": {}})
@@ -72,12 +79,18 @@ def _first_years(scenario: Scenario, case: Case, years: int) -> Projected:
 
 
 def _stock(world: World, case: Case, known: dict[str, float]) -> Stock:
-    salmon, size = bool(world.model.brood_span), "spawning stock"
+    salmon, size, settings = bool(world.model.brood_span), "spawning stock", case.management
+    names = {"fmsy": "Fmsy", "ssbmsy": "SSBmsy", "ssb0": "unfished SSB", "msy": "MSY"}
     if salmon:
         size = "escapement that this leaves" if world.on_escapement else "run"
-    elif case.management.refits or world.model.posterior.family == "surplus_production":
-        size = "biomass"
-    return Stock(case.units, known, _share_at(world), size, salmon, case.management.control == "quota")
+        names |= {"ssbmsy": "Smsy", "ssb0": "unfished spawners"}
+    elif settings.refits or world.model.posterior.family == "surplus_production":
+        size, names = "biomass", names | {"ssbmsy": "Bmsy", "ssb0": "unfished biomass"}
+    moving = "estimated anew at each decision" if settings.estimates_points else ""
+    if settings.reference_points == "true":
+        moving = "of which each future has its own"
+    by_quota = settings.control == "quota"
+    return Stock(case.units, known, _share_at(world), size, salmon, by_quota, names if moving else {}, moving)
 
 
 def _share_at(world: World) -> Callable[[Any], Any]:
@@ -88,13 +101,7 @@ def _share_at(world: World) -> Callable[[Any], Any]:
         return lambda f: np.minimum(f, 1)
     if by_abundance:
         return lambda f: -np.expm1(-np.maximum(f - world.beliefs["release_f"], 0) * world.beliefs["landed_per_f"])
-    fs = np.concatenate([[0], np.geomspace(0.002, settings.max_f, _FS - 1)])
-    draws = np.tile(np.linspace(0, len(model.every) - 1, LANES).astype(int), _FS)
-    futures = model.futures(draws, Streams(0, range(_FS)), model.brood_span + 1, settings.max_f)
-    year = int(model.has_run(model.brood_span + 1).argmax())
-    taken = model.fish_at(futures, np.tile(np.repeat(fs, LANES), (model.brood_span + 1, 1)), 0).isel(year=year)
-    shares = np.median((taken.catch / (taken.abundance + 1e-300)).to_numpy().reshape(_FS, LANES), axis=1)
-    return lambda f: np.interp(f, fs, shares)
+    return shares_taken(model, settings.max_f)
 
 
 def _shapes(scenario: Scenario, case: Case, stock: Stock) -> xr.Dataset:

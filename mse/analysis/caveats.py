@@ -1,6 +1,7 @@
 """What a reader must know before trusting a result, and that shows only once the draws have been run."""
 
 import json
+from collections.abc import Iterator
 from itertools import compress
 from typing import Any
 
@@ -8,41 +9,52 @@ import numpy as np
 import xarray as xr
 
 from mse.results.pooling import pooled_yearly, pools
+from mse.scenario.case import Case
 from mse.scenario.caveats import merged
 from mse.scenario.expanded import Scenario
 
 FEW_DRAWS = 500
 _YEARLY_FORM = {"risk2": "p_below_limit", "risk3": "p_below_limit", "p_rebuilt": "p_rebuilt"}
 _MOST_NAMED, _MOST_POOLS, _MOST_RULES = 50, 6, 200
-_NOTABLE_BIAS, _OFTEN_FAILED = 0.05, 0.1
+_NOTABLE_BIAS, _OFTEN_FAILED, _MOSTLY_FAILED = 0.05, 0.1, 0.5
 
 
 def _assessment_biases(scenario: Scenario, metrics: xr.Dataset) -> list[str]:
-    if not any(x.management.assessment != "none" for x in scenario.cases[:_MOST_NAMED]):
-        return []
-    found, informed = [], np.array([x.rule.uses_assessment for x in scenario.rules])
-    metrics = metrics.isel(rule=informed) if informed.any() else metrics
-    for i, case in list(enumerate(scenario.cases))[:_MOST_NAMED]:
-        if (name := case.management.assessment) != "none":
-            estimated = {"bias_ssb": "stock size"} | ({"bias_fmsy": "Fmsy"} if name == "production" else {})
-            if name.startswith("ricker"):
-                estimated = {"bias_fmsy": "Fmsy", "bias_ssbmsy": "Smsy"}
-            spans = {label: metrics[key][i].dropna("rule") for key, label in estimated.items()}
-            ends = {
-                label: dict.fromkeys(f"{x:+.0%}" for x in (own.min(), own.max()))
-                for label, own in spans.items()
-                if own.size
-            }
-            sizes = [f"{label} by {' to '.join(own)}" for label, own in ends.items()]
-            notable = any(abs(x).max() >= _NOTABLE_BIAS for x in spans.values() if x.size)
-            if sizes and (notable or name not in ("shortcut", "production")):
-                found.append(f"{case.label}: over the rules, the `{name}` assessment misjudges {' and '.join(sizes)}.")
-            if name == "production" and (failed := float(metrics.p_assessment_failed[i].max())) >= _OFTEN_FAILED:
-                found.append(
-                    f"{case.label}: up to {failed:.0%} of the production model's refits fail, and leave the last "
-                    "estimates standing. Priors or bounds on its r and K would steady it."
-                )
-    return found
+    informed = np.array([x.rule.uses_assessment for x in scenario.rules])
+    return [
+        f"{case.label}: {text}"
+        for i, case in enumerate(scenario.cases[:_MOST_NAMED])
+        if case.management.assessment != "none" and informed.any()
+        for text in _misjudged(case, metrics.isel(scenario=i, rule=informed))
+    ]
+
+
+def _misjudged(case: Case, metrics: xr.Dataset) -> Iterator[str]:
+    name = case.management.assessment
+    failed = float(metrics.p_assessment_failed.max()) if case.management.refits else 0
+    if failed >= _OFTEN_FAILED:
+        yield (
+            f"up to {failed:.0%} of the production model's refits fail, and leave the last estimates standing. It "
+            "needs a long record in which the stock has both fallen and risen; failing that, priors or bounds on r and K."
+        )
+    if failed >= _MOSTLY_FAILED:  # the errors are then those of the manager's first beliefs
+        return
+    estimated = {"bias_ssb": "stock size"} | ({"bias_fmsy": "Fmsy"} if case.management.refits else {})
+    if name.startswith("ricker"):
+        estimated = {"bias_fmsy": "Fmsy", "bias_ssbmsy": "Smsy"}
+    spans = {label: own for key, label in estimated.items() if (own := metrics[key].dropna("rule")).size}
+    sizes = [
+        f"{label} by {' to '.join(dict.fromkeys(f'{x:+.0%}' for x in (own.min(), own.max())))}"
+        for label, own in spans.items()
+    ]
+    notable = any(abs(x).max() >= _NOTABLE_BIAS for x in spans.values())
+    options = case.model.options
+    before = "Fmsy" in spans and options.status == "original" and options != options.unstressed()
+    if sizes and (notable or name not in ("shortcut", "production")):
+        yield (
+            f"over the rules, the {name} assessment misjudges {' and '.join(sizes)}"
+            f"{', against the reference points from before the stress' * before}."
+        )
 
 
 def _set_by_the_start(scenario: Scenario, results: xr.DataTree) -> list[str]:

@@ -56,7 +56,7 @@ def other_priors(scenario: Scenario, pools: Sequence[str], rules: Sequence[Named
     parts = not WORST_OF.keys().isdisjoint(judged)
     draws = min(run.draws, max(MOST_DRAW_YEARS // run.years // (4 if parts else 1), 200))
     few = replace(scenario, run=run.model_copy(update={"draws": draws}), rules=list(rules))
-    if not (tests := list(islice(_tests(few, pools, parts), MOST_TESTS))):
+    if not (tests := list(islice(every := _tests(few, pools, parts), MOST_TESTS))):
         return None
     variables: dict[str, Any] = {
         name: (("test", "rule", "period"), [own[name] for own in tests])
@@ -65,7 +65,7 @@ def other_priors(scenario: Scenario, pools: Sequence[str], rules: Sequence[Named
     for name in ABOUT:
         values = [own[name] for own in tests]
         variables[name] = ("test", np.array(values, object if isinstance(values[0], str) else float))
-    return xr.Dataset(variables, attrs={"draws": draws})
+    return xr.Dataset(variables, attrs={"draws": draws, "untested": int(next(every, None) is not None)})
 
 
 def _tests(scenario: Scenario, pools: Sequence[str], parts: bool) -> Iterator[dict[str, Any]]:

@@ -186,6 +186,10 @@ def _cautions(run: LongRun, points: dict[str, float], edges: list[str], asked: R
             yield f"{name} lies past the edge of the grid: at F = {run.f[end]:.3g} the risk {side} {MOST_RISK:.0%}."
         else:
             yield f"{name} lies at the edge of the grid, F = {points[name]:.3g}, so it is only a bound."
+    if asked.ssb_cv and not asked.btrigger:
+        yield "ssb_cv has no effect: only a trigger looks at the SSB. Give btrigger too."
+    if asked.f_phi and not asked.f_cv:
+        yield "f_phi has no effect: there is no advice error. Give f_cv too."
     if world.model.stand_ins:
         yield "This model has no density dependence, so it has no long run and no Fmsy. Risks depend on the years run."
         return

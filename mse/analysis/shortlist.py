@@ -38,7 +38,7 @@ QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 SERIES = ("ssb", "yield", "f_fmsy", "ssb_ssbmsy")
 _ASSESSED = ("assessed", "size", "fmsy_error", "ssbmsy_error")
 PAIRED = ("mean_yield", "p_green", "risk1")
-_EXAMPLES, _POINTS, _DRIVERS, _MIXED = 3, 61, 3, 2000
+_EXAMPLES, _DRIVERS, _MIXED = 3, 3, 2000
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -99,7 +99,7 @@ def describe_shortlist(scenario: Scenario, results: xr.DataTree) -> dict[str, xr
     if mixed := [case for case in cases if "populations" in few.world(case).groups]:
         from mse.analysis.trade_off import trade_off
 
-        curves = {case.label: trade_off(cast(Any, few.world(case).model)) for case in mixed}
+        curves = {case.label: trade_off(cast(Any, few.world(case).model), few.run.years) for case in mixed}
         nodes["trade_off"] = _along("scenario", list(curves.values())).assign_coords(scenario=list(curves))
     if (priors := other_priors(scenario, pools, rules)) is not None:
         nodes["priors"] = priors

@@ -14,14 +14,10 @@ def status(model: OperatingModel) -> pd.DataFrame:
     size, best, unfished, fishing = "SSB", "SSBmsy", "Unfished SSB", "F"
     fmsy = points["fmsy"]
     if model.brood_span:
-        size, best, unfished, fishing, f, fmsy = (
-            "Spawners",
-            "Smsy",
-            "Unfished spawners",
-            "U",
-            -np.expm1(-f),
-            points["umsy"],
-        )
+        size, best, unfished, fishing = "Spawners", "Smsy", "Unfished spawners", "U"
+        f, fmsy = -np.expm1(-f), points["umsy"]
+    elif model.posterior.family == "surplus_production":
+        size, best, unfished = "B", "Bmsy", "K"
     rows = {f"{size} in {year}": ssb, f"{size} / {best}": (relative := over(ssb, points["ssbmsy"]))}
     risks = {f"P({size} < {best})": float(np.mean(relative < 1))}
     if past.f.any():  # an import may have no record of it

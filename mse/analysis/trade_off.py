@@ -20,9 +20,15 @@ SHARES = {
 }
 
 
-def equilibria(model: Model, rates: Array, draws: Indices) -> dict[str, Array]:
-    """At equilibrium under each rate below 1: sums as [rate, draw], and states as [rate, population, draw]."""
-    mixture, points = model.mixture(draws), model.population_points(draws)
+def equilibria(model: Model, rates: Array, draws: Indices, years: int = 1) -> dict[str, Array]:
+    """At equilibrium under each rate below 1: sums as [rate, draw], and states as [rate, population, draw].
+
+    Any stress stays as it is after that many years.
+    """
+    timeline = model.timeline(years)
+    stress = np.log(np.maximum(timeline.expected_recruitment()[-1:], 1e-100)), timeline.mortality[-1]
+    mixture = model.mixture(draws, *stress)
+    points = model.population_points(draws, *stress if model.options.status == "shifted" else ())
     rows = []
     for rate in rates:
         spawners = mixture.spawners(rate)
@@ -39,7 +45,7 @@ def equilibria(model: Model, rates: Array, draws: Indices) -> dict[str, Array]:
     return {name: np.array([row[name] for row in rows]) for name in rows[0]}
 
 
-def trade_off(model: Model) -> xr.Dataset:
+def trade_off(model: Model, years: int = 1) -> xr.Dataset:
     """By `harvest_rate`, that on a fully vulnerable population.
 
     `harvest` and `spawners` are by `quantile` over the draws too. Each `share_...` of populations is a mean over them.
@@ -47,7 +53,7 @@ def trade_off(model: Model) -> xr.Dataset:
     draws, parts = evenly(model.every), []
     for rates in np.array_split(RATES, 1 + len(draws) * len(model.populations) // 100_000):
         if len(rates):
-            states = equilibria(model, rates, draws)
+            states = equilibria(model, rates, draws, years)
             sums = {name: np.quantile(states[name], QUANTILES, axis=1).T for name in SUMS}
             parts.append(sums | {name: states[name].mean(axis=(1, 2)) for name in SHARES})
     joined = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}

@@ -1,6 +1,7 @@
 """What is printed of a new posterior."""
 
 import json
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -54,7 +55,7 @@ def _show_retrospective(found: "xr.Dataset") -> None:
 
 
 def describe_assessment(tree: "xr.DataTree") -> None:
-    if "replay_difference" in tree.attrs:
+    if math.isfinite(tree.attrs.get("replay_difference", math.nan)):
         say(f"Largest relative difference of the replayed history: {tree.attrs['replay_difference']:.2g}.")
     if "draws_from" in tree.attrs:
         say(f"Draws: {tree['posterior'].sizes['draw']:,}, from {tree.attrs['draws_from']}.")

@@ -46,7 +46,7 @@ def further_metrics(inputs: Inputs, period: Period, usual: Rows, parts: Rows) ->
         parts[i] = _gained(period, i, period.start, period.stop) / (period.stop - period.start)
     if setup.brood_span:
         out[0], out[1] = 1.0 - _share_below(period, SGEN), 1.0 - _share_below(period, UPPER)
-        out[2] = _harvest_rate(period, usual, inputs.last_runs)
+        out[2] = _harvest_rate(period, usual, inputs.last_runs, inputs.unreported)
         out = out + 3
     if setup.most_goal >= 0:
         _goal(period, setup.least_goal, setup.most_goal, out)
@@ -86,12 +86,14 @@ def _last_run(last_runs: Any, year: int) -> int:
 
 
 @inline
-def _harvest_rate(period: Period, usual: Rows, last_runs: Any) -> Lanes:
+def _harvest_rate(period: Period, usual: Rows, last_runs: Any, unreported: Any) -> Lanes:
+    """Of the whole catch, reported or not. Mean spawners are those of the years with a run, so it must be too."""
     catch = usual[_MEAN_YIELD]
-    if len(last_runs):  # mean spawners are those of the years with a run, so the catch must be too
+    if len(last_runs) or unreported[period.stop - 1]:
         catch = spread(0.0)
         for year in range(period.start, period.stop):
-            catch += _in(period, YIELD, last_runs[year]) / (period.stop - period.start)
+            run = _last_run(last_runs, year)
+            catch += _in(period, YIELD, run) * ((1 + unreported[run]) / (period.stop - period.start))
     return catch / (catch + usual[_MEAN_SSB] + TINY)
 
 

@@ -45,6 +45,7 @@ def make_inputs(
     known: dict[str, Any] = {"one": 1.0, "index_mean": arrived.mean(axis=0)}
     perfect = world.management.reference_points == "true"
     known |= (model.releases | for_rules(truth) if perfect else world.beliefs) | {"on_escapement": world.on_escapement}
+    known |= {"fmsy": world.beliefs["fmsy_share"]} if world.management.refits else {}
     rows = np.broadcast_arrays(np.zeros((1, len(draws))), *(known.get(name, 0.0) for name in points))[1:]
 
     performance, ssb, has_run = world.run.performance, model.history.ssb, model.has_run(years)

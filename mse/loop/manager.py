@@ -27,7 +27,10 @@ def assess(loop: Loop, year: int) -> None:
         note(loop, buffers.ASSESSED, year, seen[view.SSB])
     if setup.detail:
         note(loop, buffers.ESTIMATE, year, seen[view.SSB])
-        note(loop, buffers.ESTIMATED_FMSY, year, known[view.FMSY])
+        fmsy = known[view.FMSY]
+        if setup.refits and not setup.f_is_rate:  # so that it can be set against the truth
+            fmsy = rate_of(minimum(fmsy, 0.999))
+        note(loop, buffers.ESTIMATED_FMSY, year, fmsy)
         note(loop, buffers.ESTIMATED_SSBMSY, year, known[view.SSBMSY])
 
 

@@ -18,8 +18,10 @@ def true_points(world: World, draws: Indices, futures: Futures, named: tuple[str
     """As [year or 1, draw]; those of populations as [year or 1, population, draw]."""
     model: Any = world.model
 
+    usual = model.usual_spawners(draws) if "populations" in world.groups else None
+
     def points(shift: Array | None, mortality: Mortality) -> dict[str, Array]:
-        own = model.population_points(draws, shift, mortality) if "populations" in world.groups else {}
+        own = {} if usual is None else model.population_points(draws, shift, mortality) | {"usual": usual}
         whole = model.points(named, draws, shift, mortality)
         return whole | {"limit": _limit(whole, world.run.performance)} | {_OWN + name: x for name, x in own.items()}
 
@@ -62,7 +64,7 @@ def thresholds(world: World, truth: dict[str, Array]) -> Array:
         _least(truth[f"{_OWN}ssbmsy"], UPPER_BENCHMARK),
         truth[f"{_OWN}umsy"] * (1 + TIE) / (model.vulnerability[:, None] + 1e-300)
         + (model.vulnerability[:, None] == 0),
-        _least(truth[f"{_OWN}ssb0"], performance.lost_level),
+        _least(truth[f"{_OWN}usual"], performance.lost_level),
     ]
     return np.concatenate([np.stack(rows, axis=1), np.stack(own, axis=2).reshape(len(fmsy), -1, fmsy.shape[1])], axis=1)
 

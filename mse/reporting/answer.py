@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harvest_rules.sentences import figure
+from harvest_rules.sentences import figure, listing
 from mse.analysis.choosing import value_of_information
 from mse.analysis.conservation import GRAVE, much_worse, unguarded
 from mse.reporting.advice import advice_text
@@ -13,7 +13,8 @@ from mse.reporting.prior_tests import prior_finding, prior_warning
 from mse.reporting.study import Study, View
 from mse.reporting.tables.parts import weakest_population
 from mse.reporting.vocabulary import SALMON
-from mse.reporting.wording import NOISE, amount, bound, cell, count, listing, number, phrase, quoted, span
+from mse.reporting.wording import NOISE, amount, bound, cell, count, number, phrase, quoted, span
+from mse.scenario.caveats import ASSUMED_START
 from mse.scenario.parameter_names import plain_parameter
 
 _MOST_PAIRS, _MOST_HARMS = 3, 2
@@ -136,12 +137,15 @@ def _beliefs(study: Study, view: View) -> str:
     points = study.results["beliefs"].to_dataset().isel(scenario=view.scenario)
     if points.fmsy.isnull():
         return "Rules know each future's true reference points, which no real manager does."
-    if "p_assessment_failed" in study.measures and np.isfinite(study.detail["p_assessment_failed"][view.place, 0, 0]):
-        failed = cell(study, view, study.leader(view), "p_assessment_failed")
+    assessment, rule = points.assessment.item() if "assessment" in points.coords else "", study.leader(view)
+    if assessment == "production":
         return (
             "Rules take the biomass and reference points from a production model, refitted to the catch and index at "
-            f"each decision. Under {quoted(study, study.leader(view))}, {failed} of those fits fail."
+            f"each decision. Under {quoted(study, rule)}, {cell(study, view, rule, 'p_assessment_failed')} of those "
+            "fits fail, which matters only to a rule that uses them."
         )
+    if assessment.startswith("ricker"):
+        return "Rules take their reference points from a Ricker curve, refitted to the brood table at each decision."
     values = listing(
         f"Umsy {-np.expm1(-x.item()):.0%}"
         if (name, study.kind) == ("fmsy", SALMON)
@@ -246,7 +250,7 @@ def _robustness(study: Study, view: View) -> str:
 
 
 def _status(study: Study, view: View) -> str:
-    if (history := study.stored("history", view)) is None:
+    if (history := study.stored("history", view)) is None or ASSUMED_START in view.caveats:
         return ""
     low, middle, high = (number("yield_msy", x) for x in history.ssb_ssbmsy.to_numpy()[::2, -1])
     target = "its stand-in target" if "stand-in" in view.caveats else "the level that gives the greatest lasting yield"

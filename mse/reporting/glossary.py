@@ -25,10 +25,10 @@ def key_terms(study: Study) -> list[str]:
 
 
 def glossary(study: Study) -> dict[str, str]:
-    performance = study.run.performance
+    performance, units = study.run.performance, " or ".join(dict.fromkeys(x.units for x in study.views))
     level = f"{performance.quasi_extinction:.0%} of the mean fitted spawning stock"
     if performance.quasi_extinction_ssb is not None:
-        level = f"{performance.quasi_extinction_ssb:,g}, in the stock's units"
+        level = f"{performance.quasi_extinction_ssb:,g} {units}"
     terms = {
         "Harvest rule": "A recipe, agreed in advance, that turns each year's estimate of the stock into a catch.",
         "Operating model": "One account of how the stock behaves, against which the rules are tested.",
@@ -59,10 +59,9 @@ def glossary(study: Study) -> dict[str, str]:
     times = performance.limit_point.of != "one"
     terms["Limit"] += f"{limit(study).replace(' ', ' times ', times)}."
     if study.kind == SALMON:
-        terms["S"], terms["U"] = (
-            "Spawners: the fish that escape the fishery.",
-            "The harvest rate: the share of the run.",
-        )
+        exposed = " of a fully vulnerable population" * ("populations" in study.results)
+        terms["S"] = "Spawners: the fish that escape the fishery."
+        terms["U"] = f"The harvest rate: the share that is caught of the run{exposed}."
     elif meaning := f_meaning(study):
         terms["F"] += f" Here it is the {meaning}."
     if "B" in terms:
@@ -70,13 +69,13 @@ def glossary(study: Study) -> dict[str, str]:
     if "p_above_sgen" in study.measures:
         terms["Sgen"] = "The lower benchmark: the spawners that would return Smsy in one generation with no fishing."
     if goal := performance.goal_range:
-        terms["Escapement goal"] = f"Here {goal[0]:,.10g} to {goal[1]:,.10g} spawners, in the stock's units."
+        terms["Escapement goal"] = f"Here {goal[0]:,.10g} to {goal[1]:,.10g} spawners, in {units}."
     if "populations" in study.results:
         terms["Lost"] = (
-            f"A population's spawners average under {performance.lost_level:.0%} of their unfished number over the "
-            "period's last generation."
+            f"A population's spawners average under {performance.lost_level:.0%} of their unfished number, before any "
+            "stress, over the period's last generation."
         )
-        terms["Overfished population"] = POPULATIONS["p_above_umsy"].definition
+        terms["U > own Umsy"] = POPULATIONS["p_above_umsy"].definition
     if "fleets" in study.results:
         terms["Yield, discards"] = "Yield is what is landed. Discards are the fish that are thrown back and die."
     return terms | {f"{heading(study, name)} ({name})": definition(study, name) for name in study.measures}

@@ -1,12 +1,14 @@
 """What a lower and a higher prior do to the verdict."""
 
-from itertools import groupby
+from itertools import compress, groupby
 from typing import Any
 
 import xarray as xr
 
+from harvest_rules.sentences import listing
+from mse.analysis.other_priors import MOST_TESTS
 from mse.reporting.study import Study, View
-from mse.reporting.wording import NOISE, amount, bound, cell, judged_number, listing, phrase, quoted
+from mse.reporting.wording import NOISE, amount, bound, cell, judged_number, phrase, quoted
 from mse.scenario.settings import Objective
 
 
@@ -47,7 +49,8 @@ def prior_tests(study: Study, view: View) -> list[PriorTest]:
 
 def prior_warning(study: Study, view: View) -> str:
     """For the headline, if the rule that it names passes only under some priors."""
-    rule, tests = study.leader(view), [x for x in prior_tests(study, view) if x.reliable]
+    rule, tried = study.leader(view), prior_tests(study, view)
+    tests = [x for x in tried if x.reliable]
     if rule not in study.short or not study.passes[view.place, rule]:
         return ""
     if not (failing := [x for x in tests if x.missed(rule)]):
@@ -56,7 +59,9 @@ def prior_warning(study: Study, view: View) -> str:
     best = max(firm, key=lambda i: study.scores("mean_yield")[view.place, i, 0], default=None)
     other = "no short-listed rule" if best is None else quoted(study, best)
     priors = listing(f"a {x.direction} prior on {x.words}" for x in failing)
-    return f"That choice rests on a prior: it fails under {priors}, while {other} passes under every prior tried."
+    narrowly = ", within simulation noise" * all(x.is_close(rule) for x in failing)
+    which = "tried" if len(tests) == len(tried) else "that could be tried without a refit"
+    return f"That choice rests on a prior: it fails under {priors}{narrowly}, while {other} passes under every prior {which}."
 
 
 def prior_finding(study: Study, view: View) -> str:
@@ -75,6 +80,8 @@ def prior_finding(study: Study, view: View) -> str:
             else:
                 risk = test.cell(rule, study.risk, study.risk_period)
                 said.append(f"With {prior} it is {risk}{_verdict(study, view, test, rule)}.")
+    if study.results["shortlist/priors"].attrs.get("untested"):
+        said.append(f"Only the first {MOST_TESTS} such priors of the run were tried.")
     return " ".join(said)
 
 
@@ -110,12 +117,12 @@ def prior_tables(study: Study) -> list[dict[str, Any]]:
         shown, judged, rows = [x for x in tests if x.reliable], (study.risk, study.risk_period), []
         for rule in study.short.tolist():
             fitted = [
-                study.passes[view.place, rule],
+                list(compress(study.objectives, ~study.verdicts[view.place, rule])),
                 False,
                 *(cell(study, view, rule, *x) for x in (judged, ["mean_yield"])),
             ]
             moved = [
-                [not x.missed(rule), x.is_close(rule), x.cell(rule, *judged), x.cell(rule, "mean_yield")] for x in shown
+                [x.missed(rule), x.is_close(rule), x.cell(rule, *judged), x.cell(rule, "mean_yield")] for x in shown
             ]
             rows.append((study.name(rule), [fitted, *moved]))
         tables.append({"view": view, "tests": shown, "rows": rows, "refit": refit_lines(study, view)})

@@ -312,10 +312,14 @@ class Study:
             for view in self.views
         ]
 
+    def models(self, view: View) -> list[View]:
+        """Those that it is made of."""
+        return (
+            [x for x in self.views if x.pool == view.pool and x.weight and not x.weighted] if view.weighted else [view]
+        )
+
     def heaviest(self, view: View) -> View:
-        """The one model that best stands for a view."""
-        models = [x for x in self.views if x.pool == view.pool and not x.weighted] if view.weighted else [view]
-        return max(models, key=lambda x: x.weight)
+        return max(self.models(view), key=lambda x: x.weight)
 
     def stored(self, name: str, view: View) -> xr.Dataset | None:
         """A view's share of a `shortlist` node, if it has one. `fans` and `history` come in its own years."""

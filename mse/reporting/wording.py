@@ -1,6 +1,5 @@
 """Numbers and metrics as a manager reads them. The page, the terminal and the plots all round here."""
 
-from collections.abc import Iterable
 from math import floor, isfinite, log10
 
 import numpy as np
@@ -201,13 +200,6 @@ def quoted(study: Study, rule: int) -> str:
 
 def count(n: int, noun: str) -> str:
     return f"{n:,} {noun}{'s' * (n != 1)}"
-
-
-def listing(items: Iterable[str], most: int = 6) -> str:
-    items = list(items)
-    if len(items) > most:
-        items = [*items[: most - 1], f"{len(items) - most + 1:,} others"]
-    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
 def f_meaning(study: Study) -> str:

@@ -224,7 +224,12 @@ class Cubes:
             values = [x.beliefs[name] if x.management.reference_points == "estimated" else np.nan for x in cases]
             variables[name.replace(":", "_")] = ("scenario", values, described(believed_point(name), self.units))
         labels = ("scenario", self._by_dimension["scenario"]["scenario"], {"long_name": "scenario", "units": "1"})
-        return xr.Dataset(variables, {"scenario": labels})
+        assessment = (
+            "scenario",
+            _column([x.management.assessment for x in cases]),
+            labels[2] | {"long_name": "assessment"},
+        )
+        return xr.Dataset(variables, {"scenario": labels, "assessment": assessment})
 
     def root_attrs(self) -> dict[str, Any]:
         scenario = self.scenario

@@ -1,19 +1,24 @@
 """What the manager takes the reference points to be: medians over the stock's weighted reference models."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from mse.scenario.case import Case, ModelChoice
+from mse.scenario.settings import Management
 from mse.scenario.sizes import model_bytes
-from mse_base.blocks import Array
+from mse_base.blocks import LANES, Array
 from mse_base.errors import InputError, suggest
 from mse_base.limits import check_memory
-from operating_models.dynamics.operating_model import for_rules
+from mse_base.streams import Streams
+from operating_models.dynamics.operating_model import OperatingModel, for_rules
 from operating_models.posterior import Posterior
+
+_FS = 48
 
 
 def weighted_median(samples: Sequence[Array], weights: Sequence[float], share: float = 0.5) -> float:
@@ -24,6 +29,17 @@ def weighted_median(samples: Sequence[Array], weights: Sequence[float], share: f
         np.concatenate([np.full(len(x), w / len(x)) for x, w in zip(samples, weights, strict=True)])[order]
     )
     return float(values[order[np.searchsorted(mass / mass[-1], [share - 1e-10, share + 1e-10])]].mean())
+
+
+def shares_taken(model: OperatingModel, max_f: float) -> Callable[[Any], Any]:
+    """For any F, the share of today's fishable stock that it takes in the median draw."""
+    fs = np.concatenate([[0], np.geomspace(0.002, max_f, _FS - 1)])
+    draws = np.tile(np.linspace(0, len(model.every) - 1, LANES).astype(int), _FS)
+    futures = model.futures(draws, Streams(0, range(_FS)), model.brood_span + 1, max_f)
+    year = int(model.has_run(model.brood_span + 1).argmax())
+    taken = model.fish_at(futures, np.tile(np.repeat(fs, LANES), (model.brood_span + 1, 1)), 0).isel(year=year)
+    shares = np.median((taken.catch / (taken.abundance + 1e-300)).to_numpy().reshape(_FS, LANES), axis=1)
+    return lambda f: np.interp(f, fs, shares)
 
 
 def with_beliefs(cases: list[Case], posteriors: Mapping[str, Posterior], names: Sequence[str]) -> list[Case]:
@@ -38,6 +54,10 @@ def with_beliefs(cases: list[Case], posteriors: Mapping[str, Posterior], names: 
         believed = _believed(members)
         key = repr([(model.digest, model.options.model_dump_json(), weight) for model, weight in believed])
         beliefs[pool] = found[key] = found.get(key) or _medians(believed, posteriors, names)
+        if (settings := members[0].management).refits:
+            beliefs[pool] = beliefs[pool] | {
+                "fmsy_share": _as_share(found[key]["fmsy"], believed, posteriors, settings)
+            }
     return [replace(case, beliefs=beliefs[case.pool]) for case in cases]
 
 
@@ -74,6 +94,19 @@ def _medians(
         weighted_median([own["fmsy"] for own in points], weights, x if len(points) > 1 else 0.5) for x in (0.45, 0.55)
     )
     return medians | dict(zip(("fmsy_below", "fmsy_above"), nearby, strict=True))
+
+
+def _as_share(
+    f: float, believed: list[tuple[ModelChoice, float]], posteriors: Mapping[str, Posterior], settings: Management
+) -> float:
+    """A production assessment's F is a share of the stock, so the belief that stands until its first fit must be."""
+    shares = []
+    for model in (choice.load(posteriors) for choice, _ in believed):
+        if model.f_is_rate:
+            shares.append(f)
+        else:
+            shares.append(shares_taken(model, settings.max_f)(f) if settings.control == "quota" else -np.expm1(-f))
+    return weighted_median([np.array([x]) for x in shares], [weight for _, weight in believed])
 
 
 def check_believed(cases: list[Case], path: Path) -> None:

@@ -2,7 +2,8 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -12,12 +13,14 @@ from mse.scenario.consistency import sample_of_rules
 from mse.scenario.expanded import Scenario
 from mse.scenario.idle_settings import idle_settings
 from mse.scenario.parameter_names import plain_parameter
+from mse.scenario.settings import Management
 from mse.scenario.slips import likely_slips
 from operating_models.dynamics.equilibrium import over
-from operating_models.dynamics.operating_model import model_class
+from operating_models.dynamics.operating_model import OperatingModel, model_class
 from operating_models.dynamics.sharing import Sharing
 
-_LEAP = 1.2
+ASSUMED_START = "start assumed"
+_LEAP, _MOST_NAMED = 1.2, 50
 _FIGURE = re.compile(r"(?<![\d.])\d+(?:\.\d+)?%|\d[\d,]*(?= of [\d,]+ draws)")
 _ON_PRIORS = re.compile(r"Fmsy rests mainly on a prior: the posterior overlaps the prior for (.*%\))\.")
 _TAGS = {
@@ -26,6 +29,7 @@ _TAGS = {
     "other prior is unreliable": "unreliable reweighting",
     "prior sets": "prior-driven MSY",
     "These stay fixed": "some parameters fixed",
+    "No starting state was given": ASSUMED_START,
     "start is taken as known": "start taken as known",
 }
 
@@ -57,7 +61,8 @@ def model_caveats(scenario: Scenario) -> list[str]:
         + _unlike_models(scenario)
         + _unsteady_beliefs(scenario)
         + _unforecast_lags(scenario)
-        + _misplaced_starts(scenario)
+        + _production_starts(scenario)
+        + _sheltered_runs(scenario)
         + _undervalued_goals(scenario)
         + likely_slips(scenario)
         + idle_settings(scenario)
@@ -93,20 +98,38 @@ def _in_plain_words(warning: str, family: str) -> str:
     return f"Fmsy rests mainly on a prior. The data say little about {' or '.join(weak)}."
 
 
-def _misplaced_starts(scenario: Scenario) -> list[str]:
-    said = []
-    for case in {
-        (x.model.digest, x.management.production_depletion): x for x in scenario.cases if x.management.refits
-    }.values():
-        model, assumed = scenario.world(case).model, case.management.production_depletion
-        depletion = np.median(over(model.history.ssb[0], model.reference_points["ssb0"]))
-        if not 0.5 < depletion / assumed < 2:
-            said.append(
-                f"{case.name}: the production assessment takes the stock in {model.history.years[0]} to be at "
-                f"{assumed:.0%} of its unfished size, but it was at {depletion:.0%}. Unless that error is the test, "
-                "set production_depletion."
+def _production_starts(scenario: Scenario) -> list[str]:
+    cases = [case for case in scenario.cases if case.management.refits][:_MOST_NAMED]
+    return merged((x.name, text) for x in cases for text in _production_start(scenario.world(x).model, x.management))
+
+
+def _production_start(model: OperatingModel, settings: Management) -> Iterator[str]:
+    first, assumed = model.history.years[0], settings.production_depletion
+    depletion = np.median(over(model.history.ssb[0], model.reference_points["ssb0"]))
+    if not 0.5 < depletion / assumed < 2:
+        yield (
+            f"the production assessment takes the stock in {first} to be at {assumed:.0%} of its unfished size, but "
+            f"it was at {depletion:.0%}. Unless that error is the test, set production_depletion."
+        )
+    observed = model.posterior.data.observed
+    if settings.production_index_from is None and "indices" in observed:
+        if (real := int(observed.indices.dropna("year", how="all").year[0])) > first:
+            yield (
+                f"the production assessment is given an index from {first}, but the real ones start in {real}, so it "
+                f"does better than a real one could. Set production_index_from = {real}."
             )
-    return said
+
+
+def _sheltered_runs(scenario: Scenario) -> list[str]:
+    cases = [x for x in scenario.cases if (x.management.control, x.management.quota_from) == ("quota", "abundance")]
+    worlds: dict[str, Any] = {case.name: scenario.world(case) for case in cases[:_MOST_NAMED]}
+    text = (
+        'with quota_from = "abundance" an F becomes a share of the whole run, part of which is sheltered, so the '
+        "exposed populations are fished harder than that F."
+    )
+    return merged(
+        (name, text) for name, x in worlds.items() if "populations" in x.groups and x.model.vulnerability.min() < 1
+    )
 
 
 def _undervalued_goals(scenario: Scenario) -> list[str]:

@@ -85,7 +85,7 @@ GROUPS = {
                 "P(spawners > 0.8 Smsy)", "Share of draw-years with spawners at or above 0.8 Smsy.", 1
             ),
             "mean_harvest_rate": Variable(
-                "Harvest rate", "ratio", "For each draw, its catch over its catch and spawners; then the mean.", 1
+                "Harvest rate", "ratio", "For each draw, its whole catch over that and its spawners; then the mean.", 1
             ),
         },
     ),
@@ -218,13 +218,13 @@ FLEETS = {
 POPULATIONS = {
     "mean_yield": Variable("Mean yield", STOCK, "The mean reported catch from the population.", 1),
     "mean_ssb": Variable("Mean spawners", STOCK, "Its mean spawners.", 1),
-    "p_above_umsy": _risk("P(overfished)", "Share of draws in which its mean harvest rate is above its own Umsy."),
+    "p_above_umsy": _risk("P(U > own Umsy)", "Share of draws in which its mean harvest rate is above its own Umsy."),
     "p_below_sgen": _risk("P(spawners < Sgen)", "Share of draw-years with its spawners below its Sgen."),
     "p_below_upper": _risk("P(spawners < 0.8 Smsy)", "Share of draw-years with its spawners below 0.8 of its Smsy."),
     "p_lost": _risk(
         "P(lost)",
-        "Share of draws in which its spawners average less than `lost_level` of their unfished number over the "
-        "period's last generation.",
+        "Share of draws in which its spawners average less than `lost_level` of their unfished number, before any "
+        "stress, over the period's last generation.",
     ),
 }
 PARTS = {"fleet": FLEETS, "population": POPULATIONS}

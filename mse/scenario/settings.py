@@ -157,7 +157,8 @@ class Performance(Settings):
     def main_risk(self) -> tuple[str, str]:
         """What yield is traded against, and its period: the first risk that an objective caps, or else `risk3`."""
         capped = (x for x in self.objectives if x.max is not None and METRICS[x.metric].units == "probability")
-        return next(((x.metric, x.period) for x in capped if METRICS[x.metric].good < 0), ("risk3", "all"))
+        risks = (x for x in capped if METRICS[x.metric].good < 0 and x.metric != "p_assessment_failed")
+        return next(((x.metric, x.period) for x in risks), ("risk3", "all"))
 
 
 class ModelEntry(Settings):

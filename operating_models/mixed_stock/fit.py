@@ -4,7 +4,6 @@ Its prior is inverse Wishart, around a matrix in which all pairs have one correl
 freedom are learned: left fixed, they would move sigma and the correlations away from what the data say.
 """
 
-from collections.abc import Mapping
 
 import numpy as np
 import pymc as pm
@@ -14,8 +13,8 @@ import xarray as xr
 from mse_base.errors import InputError
 from operating_models.dynamics.broods.residuals import given_the_rest
 from operating_models.family import Data
-from operating_models.fitting.diagnostics import MAX_OVERLAP
 from operating_models.fitting.priors import Prior
+from operating_models.mixed_stock.cautions import cautions as cautions
 from operating_models.mixed_stock.correlation import PAIRS
 from operating_models.mixed_stock.options import Options
 from operating_models.mixed_stock.states import SAMPLES, brood_spawners, complete, flat, precision, residuals
@@ -92,22 +91,6 @@ def _covariance(draws: xr.Dataset, w: np.ndarray, phi: np.ndarray, rng: np.rando
     triangle = np.tril(rng.normal(size=root.shape), -1) + np.eye(size) * np.sqrt(squares)
     root = root @ np.linalg.inv(triangle).swapaxes(1, 2)
     return root @ root.swapaxes(1, 2)
-
-
-def cautions(groups: Mapping[str, xr.Dataset], summary: xr.Dataset, options: Options) -> list[str]:
-    """A beta that piles up against 0 has a long tail of Smsy, whose length the data do not set."""
-    unclear = []
-    for name in groups["posterior"].population.values:
-        row = summary.sel(parameter=f"beta[{name}]")
-        if row.prior_overlap > MAX_OVERLAP or row["q2.5"] < row["median"] / 6:
-            unclear.append(str(name))
-    if not unclear:
-        return []
-    return [
-        f"The data show little density dependence in {', '.join(unclear)}. The prior sets beta there, and so Smsy "
-        "and the share of the mixture's MSY. If you know the spawners S at which recruits peak, centre beta on 1 / S: "
-        'under [priors], beta = { distribution = "lognormal", mu = [...], sigma = [...] }, one value a population.'
-    ]
 
 
 def without_observations(tree: xr.DataTree) -> xr.DataTree:

@@ -53,6 +53,15 @@ class Model(BroodModel):
         self.noise_rows = len(names) + 2 * (1 + len(self.ages))
 
         self.population_spawners, runs = values("spawners", "year", "population"), values("run", "year", "population")
+        lines = self.population_spawners[-self.brood_span :].any(axis=2)
+        if (
+            len(self.ages) == 1
+            and (apart := lines.any(axis=0) & (lines != lines.any(axis=1)[:, None]).any(axis=0)).any()
+        ):
+            raise InputError(
+                f"{names[apart.argmax()]} has no run in years when others have one. Runs of different years never meet "
+                "in one fishery: fit each line by itself, by naming its populations under [options]."
+            )
         spawners, run = self.population_spawners.sum(axis=1), runs.sum(axis=1)
         catch, exposed = np.maximum(run - spawners, 0), (runs * self.vulnerability[:, None]).sum(axis=1)
         f = np.minimum(ln_ratio(exposed, np.maximum(exposed - catch, 0)), MAX_FMSY)
@@ -164,6 +173,11 @@ class Model(BroodModel):
         mixture = self.mixture(draws, shift, mortality)
         points = curve_points(mixture.ln_alpha, mixture.beta, True)
         return {name: points[name] for name in ("umsy", "ssbmsy", "sgen", "msy", "ssb0")}
+
+    def usual_spawners(self, draws: Indices) -> Array:
+        """What loss is measured from: unfished and unstressed; or as fitted, where a draw cannot replace itself."""
+        mixture = self.mixture(draws)
+        return np.where(mixture.ln_alpha > 0, mixture.spawners(0), self.population_spawners.mean(axis=0)[:, draws])
 
     def sustained_yield(self, spawners: Array, draws: Indices) -> Array:
         return self.mixture(draws).catch_leaving(spawners)

@@ -1,5 +1,7 @@
 """Rules in words, against sentences worked out on paper."""
 
+from dataclasses import replace
+
 import pytest
 
 from harvest_rules.registry import RULES
@@ -55,3 +57,16 @@ def test_sentence(kind, settings, words):
 
 def test_every_rule_has_one():
     assert {kind for kind, *_ in PAPER} == set(RULES) - {"python"}
+
+
+def test_given_shares_stay_whole_and_limits_keep_a_fishery_open():
+    assert "Take 12.5% of the stock" in in_words(RULES["linear"](slope=0.125), LAKE)
+    assert "to 105% of its past mean" in in_words(RULES["index_target"](target=1.05), LAKE)
+    assert "Do not fish" not in in_words(RULES["constant_f"](f=0, floor=2), LAKE)
+
+
+def test_figures_that_move_say_what_they_stand_for():
+    moving = replace(LAKE, names={"fmsy": "Fmsy", "ssbmsy": "Bmsy"}, moving="refitted")
+    ramp = RULES["hockey_stick"](f_fmsy=0.8, limit=0.4, trigger=1)
+    assert in_words(ramp, moving).endswith("The figures stand for 80% of Fmsy, 40% of Bmsy and Bmsy, refitted.")
+    assert in_words(RULES["constant_catch"](catch=3), moving) == "Catch 3 t every year."

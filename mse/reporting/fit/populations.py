@@ -37,15 +37,15 @@ def _populations(model: Model) -> Section:
     rows = [
         [
             model.populations[j],
+            *(f"{risk[j]:.0%}" for risk in (overfished, lost)),
             *(_interval(points[name][j]) for name in _POINTS),
             f"{model.vulnerability[j]:.2g}",
-            *(f"{risk[j]:.0%}" for risk in (overfished, lost)),
         ]
         for j in order
     ]
     whole = [_interval(mixed[name]) for name in _POINTS]
-    rows.append(["The mixture", *whole, "", f"{overfished.mean():.0%}", f"{lost.mean():.0%}"])
-    headings = ["Population", *_POINTS.values(), "Vulnerability", "Overfished at mixed MSY", "Extirpated at mixed MSY"]
+    rows.append(["The mixture", f"{overfished.mean():.0%}", f"{lost.mean():.0%}", *whole, ""])
+    headings = ["Population", "Overfished at mixed MSY", "Extirpated at mixed MSY", *_POINTS.values(), "Vulnerability"]
     labels = (f"Spawners ({model.units})", f"Recruits ({model.units})")
     panels = tuple(
         panel(model.populations[j], *labels, partial(_curve, model, j, float(np.median(points["ssb0"][j]))))
@@ -55,7 +55,7 @@ def _populations(model: Model) -> Section:
     kept = np.median(mixed["msy"][separate > 0] / separate[separate > 0]) if separate.any() else 0
     text = (
         f"Medians and 90% intervals in {model.units}, on the {model.options.reference_basis} basis, weakest first. "
-        "The last two columns are the chance that the population is fished above its own Umsy, or cannot replace "
+        "The first two figures are the chance that the population is fished above its own Umsy, or cannot replace "
         "itself, at the rate that yields most from the mixture; in the last row, the expected share of populations. "
         f"That one rate yields {kept:.0%} of the sum of their separate MSYs. Curves give median recruits, with 50% "
         "and 90% intervals; on the dashed line a brood just replaces itself. Dots are the data, if the file holds them."

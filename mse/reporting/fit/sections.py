@@ -29,7 +29,8 @@ def cell(value: float) -> str:
     """A number in a table, to three digits."""
     if not np.isfinite(value):
         return "n/a"
-    return f"{float(f'{value:.3g}'):,.0f}" if 1e3 <= abs(value) < 1e12 else f"{value:.3g}"
+    value = float(f"{value:.3g}")
+    return f"{value:,.0f}" if 1e3 <= abs(value) < 1e12 else f"{value:.3g}"
 
 
 def _tick(value: float, _: Any) -> str:

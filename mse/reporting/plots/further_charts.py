@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
@@ -13,7 +14,7 @@ from mse.reporting.plots.marks import line
 from mse.reporting.study import Study, View
 
 _AT_RISK = {
-    "overfished": ("Overfished", GREY, ":"),
+    "overfished": ("Above own Umsy", GREY, ":"),
     "below_sgen": ("Below Sgen", INK, "-"),
     "extirpated": ("Lost", VERMILION, "--"),
 }
@@ -26,7 +27,10 @@ _MOST_ERROR = 3
 
 
 def populations(ax: Axes, study: Study, view: View, rules: Sequence[int]) -> None:
-    curves = study.course("trade_off", study.heaviest(view)).sel(quantile=0.5)
+    models = [x for x in study.models(view) if study.stored("trade_off", x) is not None]
+    weights = xr.DataArray([x.weight or 1 for x in models], dims="model")
+    curves = xr.concat([study.course("trade_off", x).sel(quantile=0.5).drop_vars("scenario") for x in models], "model")
+    curves = curves.weighted(weights).mean("model")
     curves["share_below_sgen"] = 1 - curves.share_above_sgen
     entries: list[Entry] = []
     for name, (words, colour, dashes) in _AT_RISK.items():

@@ -59,6 +59,8 @@ def weakest_population(study: Study, view: View) -> str:
     for _, own in by_part(study, "population", [view]):
         rule = study.leader(view)
         ranked = _weakest_first(study, view, own).isel(rule=study.row(rule))
+        if not ranked.p_below_sgen.any():
+            return f"Under {wording.quoted(study, rule)}, no population ever falls below its Sgen."
         below, lost = (_cells(ranked, name)[0] for name in ("p_below_sgen", "p_lost"))
         return (
             f"Under {wording.quoted(study, rule)} it is {ranked.population.values[0]}, whose spawners are below Sgen "

@@ -18,6 +18,9 @@ from operating_models.tables.table import Table
 MIN_BROODS = 7
 """The fewest for which the largest form, with five parameters, has an AICc."""
 Chosen = TypeVar("Chosen", bound=BroodOptions)
+TAKEN_AS_KNOWN = (
+    "The fit takes the brood table's spawners as known. Errors in them tend to overstate productivity, and so Umsy."
+)
 LATE_CURE = "Unless that is meant, give their spawners, and set last_brood in place of last_year."
 
 

@@ -1,14 +1,19 @@
 """The production model that is refitted in the loop: against SAMtool, against SciPy, and as a manager uses it."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 import mse
 from benchmarks.refits import our_fit, plain_course, plain_misfit, scipy_fit
-from tests.support import AGED, FMSY, LIGHT, RAMP, course, own_rule, project, tables, world_of
+from mse.scenario.caveats import model_caveats
+from mse.scenario.file import load_scenario
+from operating_models.posterior import read_posterior, write_posterior
+from tests.support import AGED, FMSY, LIGHT, MODELS, RAMP, course, own_rule, project, tables, world_of
 
 REFIT = {"assessment": "production", "observation_sd": 0.2}
 STEADIED = REFIT | {"production_r_prior": [0.4, 0.5], "production_depletion": 0.5}
@@ -179,3 +184,29 @@ def test_it_beats_the_survey(lag):
     errors = [np.sqrt(np.mean(np.log(x["estimate"] / x["ssb"]) ** 2)) for x in (raw, refitted)]
     print(lag, errors)
     assert errors[1] < errors[0]
+
+
+@pytest.mark.parametrize("control", ["quota", "effort"])
+def test_before_any_fit_the_manager_fishes_at_the_believed_fmsy(control):
+    unseen = {"assessment": "production", "control": control}
+    start = world_of("cod").model.first_year
+    series = course("cod", [FMSY], unseen | {"production_index_from": start - 1}, draws=256, years=1)
+    assert np.median(series["f"]) == pytest.approx(world_of("cod").beliefs["fmsy"], rel=0.02)
+
+
+def test_the_error_in_fmsy_compares_like_with_like():
+    """Under effort control the F that is applied is the estimate, in the operating model's own terms."""
+    result = project("cod", [FMSY], STEADIED | {"control": "effort"}, years=1)
+    error = result.trajectories["f"][0, :, 0] / result.reference_points["fmsy"] - 1
+    assert result.metrics["bias_fmsy"][0, 0] == pytest.approx(np.median(error), abs=1e-6)
+
+
+def test_an_index_that_is_longer_than_the_real_one_is_warned_of(tmp_path):
+    tree = read_posterior(Path(MODELS["swordfish"]["posterior"])).tree.copy(deep=True)
+    years = tree["posterior"]["year"].to_numpy()
+    index = np.where(years >= 1990, 1.0, np.nan)[:, None]
+    tree["observed_data"] = xr.Dataset({"indices": (("year", "index"), index)}, {"year": years})
+    write_posterior(tree, tmp_path / "seen.nc")
+    for settings, warned in (({}, True), ({"production_index_from": 1990}, False)):
+        scenario = load_scenario(tables({"posterior": str(tmp_path / "seen.nc")}, [RAMP], REFIT | settings))
+        assert any("Set production_index_from = 1990" in text for text in model_caveats(scenario)) == warned

@@ -75,3 +75,14 @@ def test_a_mixtures_yield_is_that_of_the_rate_that_leaves_the_escapement(tmp_pat
     # Above Umsy, a little less fishing would yield more.
     overfished = model.median_ln_alpha + np.log(1 - h) < h
     assert 0 < overfished.mean() < 1 and float(at.share_overfished) == pytest.approx(overfished.mean())
+
+
+def test_the_trade_off_is_under_the_stress(tmp_path):
+    entry = {"posterior": str(synthetic_posterior(tmp_path, 4, 20))}
+    stress = {"productivity": 0.5, "stress_populations": ["P2"], "stress_ramp": 5}
+    model = world_of(entry, options=stress).model
+    ln_alpha = model.median_ln_alpha + np.log([1, 0.5, 1, 1])[:, None]
+    spawners = np.maximum(ln_alpha + np.log(0.6), 0) / model.beta
+    at = trade_off(model, 30).sel(harvest_rate=0.4, quantile=0.5)
+    assert float(at.harvest) == pytest.approx(np.median(spawners.sum(axis=0)) * 0.4 / 0.6)
+    assert float(at.share_extirpated) == pytest.approx((spawners == 0).mean())

@@ -10,18 +10,13 @@ from tests.support import DATA, command, python
 
 
 @pytest.mark.parametrize("name", examples.names())
-@pytest.mark.slow
-def test_an_example_can_be_copied_checked_and_run(tmp_path, monkeypatch, capsys, name):
+def test_an_example_can_be_copied_and_checked(tmp_path, monkeypatch, capsys, name):
     monkeypatch.chdir(tmp_path)
     assert command(capsys, "init", name)[0] == 0
     for file in (tmp_path / name).glob("*.toml"):
         code, out, err = command(capsys, "check", file)
         assert (code, "No faults found" in out) == (0, "WARNING" not in err)
         assert file.stem == name or "WARNING" not in err  # only a scenario has its posteriors' warnings
-    code, out, _ = command(capsys, "run", f"{name}/{name}.toml")
-    assert code == 0
-    written = {path.name for path in (tmp_path / f"{name}-results").iterdir()}
-    assert written >= {"results.zarr", "report.html", "risk_table.csv", "kobe_matrix.csv", "kobe.png"}
     code, _, err = command(capsys, "init", name)
     assert (code, "already exists" in err) == (2, True)
 

@@ -138,3 +138,23 @@ def test_an_escapement_rule_is_not_judged_by_kobe_zones_in_silence():
     judged = {"performance": {"objectives": [{"metric": "p_green", "min": 0.5}]}}
     runs = (mse.run(tables("steelhead", [x], **judged)) for x in ({"type": "escapement_goal", "goal": 4000}, RATES[0]))
     assert ["undervalues" in x.attrs["warnings"] for x in runs] == [True, False]
+
+
+def test_the_harvest_rate_counts_fish_that_are_not_reported():
+    result = project("steelhead", RATES[:1], {"control": "effort"}, {"unreported_catch": 0.5}, years=8)
+    assert result.metrics["mean_harvest_rate"][0, 0] == pytest.approx(1 - 0.7**1.5)
+
+
+def test_loss_does_not_move_with_the_benchmarks(river):
+    lost = [
+        project(river, RATES, NOISY, {"productivity": 0.4, "status": x}, years=30).metrics["share_lost"]
+        for x in ("original", "shifted")
+    ]
+    assert lost[0].max() > 0
+    np.testing.assert_array_equal(*lost)
+
+
+def test_a_quota_on_the_whole_of_a_sheltered_run_is_warned_of(river):
+    for options, warned in (({"vulnerability": {"P2": 0.5}}, True), ({}, False)):
+        results = mse.run(tables(river, RATES, {"quota_from": "abundance"}, options))
+        assert ("part of which is sheltered" in results.attrs["warnings"]) == warned

@@ -1,6 +1,7 @@
 """A brood table of several populations: reading it, and its fit against dense normal algebra."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -15,13 +16,14 @@ from operating_models.dynamics.operating_model import load_model
 from operating_models.fitting.fitter import Fitter
 from operating_models.fitting.self_test import recovery
 from operating_models.mixed_stock import fit
+from operating_models.mixed_stock.cautions import trend
 from operating_models.mixed_stock.correlation import PAIRS
 from operating_models.posterior import Posterior, read_posterior, write_posterior
 from scripts.refit_examples import read_example_fit
 from scripts.simulate_populations import CORRELATION, TRUTH
 from tests.operating_models.dynamic_ricker import test_constant
 from tests.operating_models.mixed_stock.files import AGES, SIMULATED, spec_of, true_draws, true_posterior
-from tests.support import DATA, FMSY, RAMP, project
+from tests.support import DATA, FMSY, RAMP, edited, project
 
 SIGMA = np.array([[0.5, 0.3, -0.1], [0.3, 0.4, 0.05], [-0.1, 0.05, 0.2]])
 
@@ -163,6 +165,26 @@ def test_warnings_name_their_populations(tmp_path):
     gap, zero = spec_of(tmp_path, table, AGES | {"last_brood": 2012}).data.warnings
     assert gap.startswith("Birch: The brood table has no spawners for 2018, 2019")
     assert zero.startswith("Cedar: broods.csv: 'recruits' is 0 in 2000")
+
+
+@pytest.mark.parametrize("fall", [0, 0.1])
+def test_a_trend_in_productivity_is_warned_of(tmp_path, fall):
+    since = SIMULATED.brood_year - SIMULATED.brood_year.min()
+    spec = spec_of(tmp_path, SIMULATED.assign(recruits=SIMULATED.recruits * np.exp(-fall * (since - since.mean()))))
+    said = list(trend(true_posterior(spec)["posterior"].to_dataset()))
+    assert ["Productivity has fallen" in text for text in said] == [True] * (fall > 0)
+
+
+def test_odd_and_even_lines_are_not_one_fishery(tmp_path):
+    def part(draws, constant, attrs):
+        constant["age_shares"] = constant.age_shares * 0 + 1
+        draws["spawners"] = draws.spawners.where((draws.year % 2 == 0) == (draws.population == "Pelly"), 0)
+
+    tree = read_posterior(Path(edited("yukon", tmp_path / "lines.nc", part)["posterior"])).tree.copy()
+    tree["constant_data"] = tree["constant_data"].to_dataset().isel(age=[0]).assign_coords(age=[2])
+    tree["posterior"] = tree["posterior"].to_dataset().drop_dims("age", errors="ignore")
+    with pytest.raises(InputError, match="never meet in one fishery"):
+        load_model(Posterior(tree, "lines.nc"))
 
 
 def test_recruits_by_age_give_the_ages(tmp_path):

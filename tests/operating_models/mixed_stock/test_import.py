@@ -5,11 +5,15 @@ import pandas as pd
 import pytest
 from scipy import optimize
 
+import mse
+from mse.reporting.answer import answers
+from mse.reporting.study import Study
 from mse_base.errors import InputError
 from operating_models.dynamics.operating_model import load_model
 from operating_models.importing import import_draws
-from operating_models.posterior import Posterior
+from operating_models.posterior import Posterior, write_posterior
 from tests.operating_models.mixed_stock.files import AGES, SIMULATED, spec_of, true_posterior
+from tests.support import tables
 
 ALPHA, BETA = {"Pine": 5.0, "Fir_Creek": 2.5}, {"Pine": 1e-3, "Fir_Creek": 4e-3}
 NAMED = {f"alpha_{x}": ALPHA[x] for x in ALPHA} | {f"beta_{x}": BETA[x] for x in reversed(ALPHA)}
@@ -123,3 +127,10 @@ def test_the_start_from_a_brood_table_or_from_draws(tmp_path):
 def test_bad_imports_are_refused(tmp_path, columns, variables, files, words):
     with pytest.raises(InputError, match=words):
         imported(tmp_path, columns, variables, **files)
+
+
+def test_an_assumed_start_gives_no_status_and_no_first_advice(tmp_path):
+    write_posterior(imported(tmp_path, NAMED).posterior.tree, tmp_path / "assumed.nc")
+    (answer,) = answers(Study(mse.run(tables({"posterior": str(tmp_path / "assumed.nc")}))))
+    assert "start assumed" in answer.view.caveats and "Where the stock starts" not in answer.points
+    assert "would advise" not in answer.points["The rule in words"]

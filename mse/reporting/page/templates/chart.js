@@ -19,7 +19,8 @@ let chartCount = 0;
 class Chart {
   // An axis is {label, range}, and may have format, years, most (its highest tick) or ticks as [place, text].
   constructor({ title, width, height, x, y }) {
-    Object.assign(this, { left: 60, right: width - 12, top: 8, bottom: height - 38, xRange: x.range, yRange: y.range });
+    const heights = this.ticksOf(y, (height - 46) / 28), left = Math.max(60, ...heights.map(([, text]) => 24 + 7 * text.length));
+    Object.assign(this, { left, right: width - 12, top: 8, bottom: height - 38, xRange: x.range, yRange: y.range });
     const clip = `clip${chartCount++}`;
     const area = { x: this.left, y: this.top, width: this.right - this.left, height: this.bottom - this.top };
     this.marks = svg("g", { "clip-path": `url(#${clip})` });
@@ -29,7 +30,7 @@ class Chart {
       svg("path", { d: `M${this.x(place)} ${this.bottom}v4`, stroke: GREY }),
       svg("text", { x: Math.min(this.x(place), width - 3.5 * text.length), y: this.bottom + 16, "text-anchor": "middle" }, text),
     ]);
-    const up = this.ticksOf(y, area.height / 28).map(([place, text]) => [
+    const up = heights.map(([place, text]) => [
       svg("path", { d: `M${this.left - 4} ${this.y(place)}H${this.right}`, stroke: "#e4e8ec" }),
       svg("text", { x: this.left - 6, y: this.y(place) + 4, "text-anchor": "end" }, text),
     ]);

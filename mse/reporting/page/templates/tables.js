@@ -70,7 +70,7 @@ function robustnessTable(state) {
   const cell = (view, rule) => {
     const [value, text] = (aim ? view.objectiveCells[metric] : view.cells[metric][period])[rule];
     const met = passes(view, rule), judged = data.objectives.length > 0;
-    const missed = data.objectives.filter((_, i) => !view.verdicts[rule][i]).map((x) => data.metrics[x.metric].heading.toLowerCase());
+    const missed = data.objectives.filter((_, i) => !view.verdicts[rule][i]).map((x) => data.metrics[x.metric].heading.replace(/^[A-Z](?=[a-z])/, (first) => first.toLowerCase()));
     return html("td", { "data-value": value, class: judged ? verdictClass(met) : null },
       text, judged && (met ? ["pass"] : missed).map((word) => html("small", {}, marked(met, word))));
   };

@@ -1,0 +1,55 @@
+"""What a mixed stock's fit says against itself."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import xarray as xr
+from scipy import stats
+
+from operating_models.fitting.diagnostics import MAX_OVERLAP
+from operating_models.mixed_stock.options import Options
+from operating_models.mixed_stock.states import SAMPLES, residuals
+
+_TREND_LEVEL, _RECENT = 0.05, 5
+
+
+def cautions(groups: Mapping[str, xr.Dataset], summary: xr.Dataset, options: Options) -> list[str]:
+    draws = groups["posterior"]
+    return [*_unclear_betas(draws, summary), *trend(draws)]
+
+
+def trend(draws: xr.Dataset) -> Iterator[str]:
+    """In the deviations that the populations share. Their autocorrelation counts as fewer broods."""
+    middle = draws[["ln_alpha", "beta", "spawners", "recruits"]].median(SAMPLES)
+    parents = middle.spawners.reindex(year=middle.brood_year.to_numpy()).rename(year="brood_year")
+    w = residuals(middle, parents, middle.recruits.where(middle.recruits > 0)).mean("population").dropna("brood_year")
+    if len(w) < 2 * _RECENT:
+        return
+    line = stats.linregress(w.brood_year, w)
+    left = (w - line.intercept - line.slope * w.brood_year).to_numpy()
+    lag = max(np.corrcoef(left[1:], left[:-1])[0, 1], 0)
+    if (freedom := len(w) * (1 - lag) / (1 + lag) - 2) < 1:
+        return
+    if 2 * stats.t.sf(abs(line.slope / line.stderr) * np.sqrt(freedom / (len(w) - 2)), freedom) < _TREND_LEVEL:
+        recent = np.exp(float(w[-_RECENT:].mean()))
+        yield (
+            f"Productivity has {'fallen' if line.slope < 0 else 'risen'} over the broods: the last {_RECENT} returned "
+            f"{recent:.0%} of what the curves give. The projection returns to the curves, so add a model with "
+            f"productivity = {recent:.1f}."
+        )
+
+
+def _unclear_betas(draws: xr.Dataset, summary: xr.Dataset) -> list[str]:
+    """A beta that piles up against 0 has a long tail of Smsy, whose length the data do not set."""
+    unclear = []
+    for name in draws.population.values:
+        row = summary.sel(parameter=f"beta[{name}]")
+        if row.prior_overlap > MAX_OVERLAP or row["q2.5"] < row["median"] / 6:
+            unclear.append(str(name))
+    if not unclear:
+        return []
+    return [
+        f"The data show little density dependence in {', '.join(unclear)}. The prior sets beta there, and so Smsy "
+        "and the share of the mixture's MSY. If you know the spawners S at which recruits peak, centre beta on 1 / S: "
+        'under [priors], beta = { distribution = "lognormal", mu = [...], sigma = [...] }, one value a population.'
+    ]
