@@ -1,12 +1,11 @@
 """Comparing models of the same observations, and weighting them.
 
-Leave-one-out scores are worked out when a model is fitted and kept in its `loo` group. So a comparison needs neither
-ArviZ nor the observations.
+Leave-one-out scores are worked out when a model is fitted and kept in its `loo` group. So a comparison does not need
+the observations.
 """
 
 import hashlib
 import json
-import warnings
 from collections.abc import Mapping
 from typing import Literal
 
@@ -17,12 +16,11 @@ from numpy.typing import NDArray
 from scipy import optimize, special
 
 from mse_base.errors import InputError, suggest
+from operating_models.fitting.reweighting import MAX_PARETO_K, smoothed
 from operating_models.posterior import Posterior
 
 Method = Literal["pseudo_bma", "stacking"]
 METHODS = ("pseudo_bma", "stacking")
-MAX_PARETO_K = 0.7
-"""Above this, importance sampling cannot be trusted for an observation."""
 _BOOTSTRAP_DRAWS = 10_000
 
 
@@ -31,8 +29,6 @@ def pointwise_loo(log_likelihood: xr.Dataset, observed: xr.Dataset | None = None
 
     With `observed`, it also records a hash of what was scored, by which `compare` knows like from unlike.
     """
-    import arviz
-
     labels, columns = [], []
     for name in sorted(log_likelihood, key=str):
         terms = log_likelihood[name].transpose("chain", "draw", ...)
@@ -48,15 +44,11 @@ def pointwise_loo(log_likelihood: xr.Dataset, observed: xr.Dataset | None = None
         # Too few draws to fit a tail to, or draws that the data rule out: plain importance sampling, not to be trusted.
         elpd = np.log(stacked[..., 0].size) - special.logsumexp(-stacked, axis=(0, 1))
         pareto_k[:] = np.inf
-    elif varies.any():
-        group = xr.Dataset({"terms": (("chain", "draw", "observation"), stacked[..., varies])})
-        # ArviZ 0 takes its own container, and ArviZ 1 a tree.
-        old = arviz.__version__.startswith("0.")
-        source = arviz.InferenceData(log_likelihood=group) if old else xr.DataTree.from_dict({"log_likelihood": group})
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # high Pareto k is counted in the table
-            result = arviz.loo(source, pointwise=True, reff=1.0)
-        elpd[varies], pareto_k[varies] = result.loo_i if old else result.elpd_i, result.pareto_k
+    else:
+        for i in np.flatnonzero(varies):
+            column = stacked[..., i].ravel()
+            weights = smoothed(-column)
+            elpd[i], pareto_k[i] = special.logsumexp(column, b=weights.values), weights.pareto_k
     scores = {"elpd": elpd, "p_loo": in_sample - elpd, "pareto_k": pareto_k}
     loo = xr.Dataset({name: ("observation", values) for name, values in scores.items()}, {"observation": labels})
     return loo if observed is None else loo.assign_attrs(observations=_digest(log_likelihood, observed))

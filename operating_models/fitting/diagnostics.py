@@ -81,5 +81,5 @@ def prior_warnings(summary: xr.Dataset, fmsy_parameters: Iterable[str]) -> list[
         return []
     return [
         f"Fmsy rests mainly on a prior: the posterior overlaps the prior for {', '.join(weak)}. "
-        "Try other priors before relying on results that are relative to MSY."
+        "A scenario's report tests whether its answer holds under a lower and a higher prior."
     ]

@@ -23,7 +23,7 @@ _SAMPLE_STATS = ("diverging", "energy", "logp", "n_steps", "step_size", "depth")
 
 
 class Fitter:
-    """Fits one specification, to its own data or to others of the same shape, compiling once.
+    """Fits one specification, to its own data or to others of the same shape, preparing its model once.
 
     That works because a family's model keeps whatever depends on the observations in `pymc.Data`.
     """
@@ -37,6 +37,7 @@ class Fitter:
         self.module = part(spec.family, "fit")
         self.sampler = Sampler(**{**self.module.SAMPLER, **spec.file.sampler.model_dump(exclude_unset=True)})
         check_limit("draws", self.sampler.chains * self.sampler.draws, f"{spec.path}: sampler")
+        self._graph: Any = None
         self._compiled: Any = None
 
     def fit(self, data: Data | None = None) -> xr.DataTree:
@@ -67,7 +68,8 @@ class Fitter:
         attrs = {"sampler": self.sampler.model_dump_json(), "credit": spec.file.credit}
         return assemble(spec.family, spec.data, spec.options, spec.priors, groups, notes, **attrs)
 
-    def _sample(self, model: Any) -> dict[str, xr.Dataset]:
+    def _compile(self, model: Any) -> Any:
+        """nutpie's own way, which suits every model but can take a minute or two."""
         import nutpie
 
         if self._compiled is None:
@@ -79,6 +81,18 @@ class Fitter:
         for variable in model.data_vars:
             with suppress(KeyError):  # data that neither the density nor an output uses
                 compiled = compiled.with_data(**{variable.name: variable.get_value()})
+        return compiled
+
+    def _sample(self, model: Any) -> dict[str, xr.Dataset]:
+        import nutpie
+
+        from operating_models.fitting.tape.density import as_dataset, taped
+
+        density = None if self._compiled else taped(model, self._graph)
+        if density and (compiled := density.for_nutpie()):
+            self._graph = density.graph
+        else:
+            density, compiled = None, self._compile(model)
         if self.progress:
             log.info("Sampling %d chains", self.sampler.chains)
         started = time.process_time()
@@ -96,6 +110,8 @@ class Fitter:
         draws, stats = (xr.Dataset(trace[name].data_vars) for name in ("posterior", "sample_stats"))
         if draws.sizes["draw"] < self.sampler.draws or np.isnan(stats.logp).any():
             raise KeyboardInterrupt  # nutpie swallows Ctrl-C and returns what it has
+        if density:
+            draws = as_dataset(density.variables(draws.point.to_numpy()), model)
         stats = stats[[name for name in _SAMPLE_STATS if name in stats]]
         return {
             # Taking the wanted variables leaves behind the transformed ones' coordinates too.

@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 from mse_base.errors import RunError
 from operating_models.fitting.fit_file import Sampler
 from operating_models.fitting.laplace import Floats, NoMode, approximate
+from operating_models.fitting.tape.density import as_dataset, taped
 
 MODE_WARNING = (
     'This is a quick fit (method = "mode"): its draws come from a normal approximation around the posterior mode. '
@@ -27,45 +28,55 @@ def draw_around_mode(model: pm.Model, sampler: Sampler, rng: np.random.Generator
     """
     point, values = model.initial_point(0), model.value_vars
     start = np.concatenate([np.ravel(point[value.name]) for value in values])
-    dims = model.named_vars_to_dims
     states = [_is_state(model.values_to_rvs[value], model) for value in values]
     is_state = np.repeat(states, [point[value.name].size for value in values])
 
-    variables = model.free_RVs + model.deterministics
-    graphs = [-model.logp(), *model.replace_rvs_by_values(variables)]
-    (cost, *outputs), flat = join_nonshared_inputs(point, graphs, values)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # PyTensor's advice on BLAS and caching is not for our users
-        cost = rewrite_pregrad(cost)
-        # One function for the search and the draws, since compiling takes longer than either.
-        evaluate = pm.compile([flat], [cost, pytensor.grad(cost, flat), *outputs], mode="NUMBA", trust_input=True)
+    density = taped(model) or _Compiled(model, point)
 
-        def loss(x: Floats) -> tuple[float, Floats]:
-            value, gradient, *_ = evaluate(x)
-            return float(value), gradient
+    def loss(x: Floats) -> tuple[float, Floats]:
+        gradient, ln_density = density(x)
+        return -ln_density, -gradient
 
-        try:
-            with threadpool_limits(1):  # on matrices this small, threads only wait for each other
-                peak, points = approximate(loss, start, is_state, sampler.chains * sampler.draws, rng)
-        except NoMode as error:
-            raise RunError(f'No posterior mode was found: {error}. Remove method = "mode" from [sampler].') from None
+    try:
+        with threadpool_limits(1):  # on matrices this small, threads only wait for each other
+            peak, points = approximate(loss, start, is_state, sampler.chains * sampler.draws, rng)
+    except NoMode as error:
+        raise RunError(f'No posterior mode was found: {error}. Remove method = "mode" from [sampler].') from None
 
-    shape = (sampler.chains, sampler.draws)
-    coords = {name: list(labels) for name, labels in model.coords.items() if labels is not None}
-    posterior: dict[str, Any] = {}
-    mode: dict[str, Any] = {}
-    expanded = (evaluate(x)[2:] for x in (peak, *points))
-    for variable, best, *draws in zip(variables, *expanded, strict=True):
-        name = variable.name
-        own = tuple(dims.get(name) or (f"{name}_dim_{axis}" for axis in range(variable.ndim)))
-        posterior[name] = (("chain", "draw", *own), np.reshape(draws, shape + np.shape(best)))
-        if not name.startswith("_"):
-            mode |= {name: (own, best), f"{name}_se": (own, np.std(draws, axis=0))}
-    samples = {"chain": np.arange(shape[0]), "draw": np.arange(shape[1])}
-    return {
-        "posterior": xr.Dataset(posterior, coords | samples)[list(posterior)],
-        "mode": xr.Dataset(mode, coords)[list(mode)],
-    }
+    posterior = as_dataset(density.variables(np.reshape(points, (sampler.chains, sampler.draws, -1))), model)
+    best = as_dataset(density.variables(peak[None, None]), model).isel(chain=0, draw=0, drop=True)
+    mode = {}
+    for name in (str(name) for name in posterior if not str(name).startswith("_")):
+        mode |= {name: best[name], f"{name}_se": posterior[name].std(("chain", "draw"), skipna=False)}
+    return {"posterior": posterior, "mode": xr.Dataset(mode)}
+
+
+class _Compiled:
+    """As a `Density`, for a model that cannot be put on a tape."""
+
+    def __init__(self, model: pm.Model, point: dict[str, Floats]) -> None:
+        variables = model.free_RVs + model.deterministics
+        graphs = [model.logp(), *model.replace_rvs_by_values(variables)]
+        (ln_density, *outputs), flat = join_nonshared_inputs(point, graphs, model.value_vars)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # PyTensor's advice on BLAS and caching is not for our users
+            ln_density = rewrite_pregrad(ln_density)
+            # One function for the search and the draws, since compiling takes longer than either.
+            outputs = [pytensor.grad(ln_density, flat), ln_density, *outputs]
+            self._evaluate = pm.compile([flat], outputs, mode="NUMBA", trust_input=True)
+            self._evaluate(np.concatenate([np.ravel(point[value.name]) for value in model.value_vars]))  # compiles
+        self._names = [variable.name for variable in variables]
+
+    def __call__(self, point: Floats) -> tuple[Floats, float]:
+        gradient, ln_density, *_ = self._evaluate(point)
+        return gradient, float(ln_density)
+
+    def variables(self, points: Floats) -> dict[str, Floats]:
+        rows = [self._evaluate(x)[2:] for x in points.reshape(-1, points.shape[-1])]
+        return {
+            name: np.reshape(draws, points.shape[:-1] + np.shape(draws[0]))
+            for name, *draws in zip(self._names, *rows, strict=True)
+        }
 
 
 def _is_state(variable: Any, model: pm.Model) -> bool:
