@@ -69,8 +69,8 @@ class Density:
         self._density = steps.tape(gradient, ln_density)
         self._variables = steps.tape(np.concatenate([x.ravel() for x in variables]), steps.constant(0))
         for ours, theirs in zip([*self(point), *self.variables(point).values()], expected, strict=True):
-            rounding = 1e-11 * (1 + np.abs(theirs).max())
-            if np.shape(ours) != np.shape(theirs) or not np.allclose(ours, theirs, rtol=1e-8, atol=rounding):
+            allowed = 1e-8 * np.abs(theirs) + 1e-11 * (1 + np.abs(theirs).max())
+            if np.shape(ours) != np.shape(theirs) or not np.all(np.abs(ours - theirs) < allowed):
                 raise NotImplementedError("the tape's result is not PyTensor's")
 
     def _played(self, tape: NDArray[np.int64], points: Floats, size: int) -> tuple[Floats, Floats]:

@@ -83,13 +83,12 @@ def test_the_number_of_refits_is_checked(spec, n):
 
 
 @pytest.mark.slow
-def test_a_real_fit_passes_and_compiles_once(monkeypatch):
-    import nutpie
-
+def test_a_real_fit_passes_and_prepares_its_model_once(monkeypatch):
     spec = read_fit_file(ROOT / "scenarios/sockeye_fit.toml")
     fitter = Fitter(replace(spec, file=spec.file.model_copy(update={"sampler": Sampler(chains=2, draws=500)})))
     truth = fitter.fit()
-    monkeypatch.delattr(nutpie, "compile_pymc_model")
+    monkeypatch.delattr("nutpie.compile_pymc_model")
+    monkeypatch.delattr("operating_models.fitting.tape.density.Graph")
     table = self_test(fitter, truth, 25)
     assert list(table.index) == ["r", "q", "a_start", "b"]
     assert table.coverage_95.min() >= 0.8 and 0.3 < table.coverage_50.mean() < 0.7

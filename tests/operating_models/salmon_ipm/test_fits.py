@@ -1,4 +1,4 @@
-"""Full fits. Compiling takes most of the time, so one compiled model serves simulated and real data alike."""
+"""Full fits. One fitter serves simulated and real data alike."""
 
 import json
 from copy import copy
