@@ -148,6 +148,7 @@ def _elementwise(steps: Steps, node: Any, operands: list[Places]) -> Places:
         "Second": lambda: np.broadcast_arrays(x, y)[1],
         "Neg": lambda: minus(x),
         "Abs": lambda: each(Do.MAX, x, minus(x)),
+        "Sign": lambda: each(Do.SUB, each(Do.LT, number(0), x), each(Do.LT, x, number(0))),
         "Sqr": lambda: each(Do.MUL, x, x),
         "Pow": lambda: _power(steps, x, y),
         "Reciprocal": lambda: each(Do.DIV, number(1), x),
