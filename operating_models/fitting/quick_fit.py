@@ -45,7 +45,7 @@ def draw_around_mode(model: pm.Model, sampler: Sampler, rng: np.random.Generator
 
     posterior = as_dataset(density.variables(np.reshape(points, (sampler.chains, sampler.draws, -1))), model)
     best = as_dataset(density.variables(peak[None, None]), model).isel(chain=0, draw=0, drop=True)
-    mode = {}
+    mode: dict[str, xr.DataArray] = {}
     for name in (str(name) for name in posterior if not str(name).startswith("_")):
         mode |= {name: best[name], f"{name}_se": posterior[name].std(("chain", "draw"), skipna=False)}
     return {"posterior": posterior, "mode": xr.Dataset(mode)}

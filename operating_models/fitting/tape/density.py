@@ -50,8 +50,8 @@ class Graph:
         varies = isinstance(point, Varying)
         ends = np.cumsum([np.prod(shape, dtype=int) for shape in self.shapes.values()])
         pieces = np.split(point.places if varies else point, ends[:-1])
-        given = {name: x.reshape(shape) for (name, shape), x in zip(self.shapes.items(), pieces, strict=True)}
-        given = data | {name: Varying(x) if varies else x for name, x in given.items()}
+        shaped = {name: x.reshape(shape) for (name, shape), x in zip(self.shapes.items(), pieces, strict=True)}
+        given = data | {name: Varying(x) if varies else x for name, x in shaped.items()}
         return {x: given[x.name] if x.name in given else x.get_value() for x in self.graph.inputs}
 
 
@@ -68,7 +68,8 @@ class Density:
         self.size, self._shapes = point.size, [x.shape for x in variables]
         self._density = steps.tape(gradient, ln_density)
         self._variables = steps.tape(np.concatenate([x.ravel() for x in variables]), steps.constant(0))
-        for ours, theirs in zip([*self(point), *self.variables(point).values()], expected, strict=True):
+        played: list[Any] = [*self(point), *self.variables(point).values()]
+        for ours, theirs in zip(played, expected, strict=True):
             allowed = 1e-8 * np.abs(theirs) + 1e-11 * (1 + np.abs(theirs).max())
             if np.shape(ours) != np.shape(theirs) or not np.all(np.abs(ours - theirs) < allowed):
                 raise NotImplementedError("the tape's result is not PyTensor's")
@@ -128,7 +129,8 @@ def taped(model: Any, graph: Graph | None = None) -> Density | None:
 
 def as_dataset(values: dict[str, Floats], model: Any) -> xr.Dataset:
     """A model's variables [chain, draw, ...], labelled as nutpie labels them."""
-    draws, coords = {}, {}
+    draws = {}
+    coords: dict[str, Any] = {}
     for name, x in values.items():
         own = model.named_vars_to_dims.get(name) or [f"{name}_dim_{axis}" for axis in range(x.ndim - 2)]
         draws[name] = (dims := ("chain", "draw", *own), x)

@@ -5,6 +5,7 @@ from functools import partial, reduce
 from typing import Any
 
 import numpy as np
+from pytensor.compile.builders import OpFromGraph
 from pytensor.graph import Constant, FunctionGraph
 from pytensor.tensor.subtensor import indices_from_subtensor
 
@@ -41,8 +42,13 @@ def evaluate(graph: FunctionGraph, inputs: Mapping[Any, Any], steps: Steps) -> l
     values = dict(inputs)
     for node in graph.toposort():
         given = [x.data if isinstance(x, Constant) else values[x] for x in node.inputs]
-        varies = any(isinstance(x, Varying) for x in given)
-        values.update(zip(node.outputs, _record(steps, node, given) if varies else _perform(node, given), strict=True))
+        if isinstance(node.op, OpFromGraph):
+            results = evaluate(node.op.fgraph, dict(zip(node.op.fgraph.inputs, given, strict=True)), steps)
+        elif any(isinstance(x, Varying) for x in given):
+            results = _record(steps, node, given)
+        else:
+            results = _perform(node, given)
+        values.update(zip(node.outputs, results, strict=True))
     return [x.data if isinstance(x, Constant) else values[x] for x in graph.outputs]
 
 

@@ -20,7 +20,7 @@ _BLOCK = 2**32
 class _Step(NamedTuple):
     do: Do
     reads: list[Places]
-    count: int
+    terms: int
     targets: Places | None
 
 
@@ -48,7 +48,7 @@ class Steps:
 
     def value(self, places: Places) -> NDArray[np.float64] | None:
         """The numbers, if they are all from one constant."""
-        block = places.flat[0] // _BLOCK if places.size else 0
+        block = int(places.flat[0]) // _BLOCK if places.size else 0
         known = block in self._constants and (places // _BLOCK == block).all()
         return self._constants[block][places % _BLOCK] if known else None
 
@@ -82,7 +82,8 @@ class Steps:
             start[block], memory = memory, memory + self._sizes[block]
 
         # Memory is used again as soon as it has been read for the last time, which keeps the tape's work in cache.
-        free, freed_by = defaultdict(list), defaultdict(list)
+        free: dict[int, list[int]] = defaultdict(list)
+        freed_by = defaultdict(list)
         code: list[int] = []
         listed: list[int] = []
         for block in sorted(self._steps.keys() & last_reader.keys()):
