@@ -16,7 +16,6 @@ from mse.scenario.case import Case, World
 from mse.scenario.expanded import Scenario
 from mse.scenario.metrics import STOCK, Variable
 from mse_base.blocks import Array
-from operating_models.dynamics.equilibrium import over
 
 _POINTS, _MOST_DRAWS = 61, 1024
 _EXACT = {"observation_sd": 0, "observation_bias": 1, "implementation_sd": 0, "implementation_bias": 1}
@@ -66,7 +65,7 @@ def _fitted_points(world: World, fmsy: float, size: float) -> dict[str, float]:
     if world.management.refits:
         k = size / bmsy_share.py_func(world.management.production_m(world.beliefs))
         return {"fmsy": rate, "ssbmsy": size, "msy": rate * size, "ssb0": k}
-    return {"fmsy": fmsy, "ssbmsy": size, "msy": size * np.expm1(fmsy), "ssb0": size * (1 + over(fmsy, rate))}
+    return {"fmsy": fmsy, "ssbmsy": size, "msy": size * np.expm1(fmsy), "ssb0": size * (1 + fmsy / (rate or 1))}
 
 
 def _first_years(scenario: Scenario, case: Case, years: int) -> Projected:

@@ -35,7 +35,7 @@ def _misjudged(case: Case, metrics: xr.Dataset) -> Iterator[str]:
     if failed >= _OFTEN_FAILED:
         yield (
             f"up to {failed:.0%} of the production model's refits fail, and leave the last estimates standing. It "
-            "needs a long record in which the stock has both fallen and risen; failing that, priors or bounds on r and K."
+            "needs a long record in which the stock has both fallen and risen, or else priors or bounds on r and K."
         )
     if failed >= _MOSTLY_FAILED:  # the errors are then those of the manager's first beliefs
         return

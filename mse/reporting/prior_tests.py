@@ -61,7 +61,10 @@ def prior_warning(study: Study, view: View) -> str:
     priors = listing(f"a {x.direction} prior on {x.words}" for x in failing)
     narrowly = ", within simulation noise" * all(x.is_close(rule) for x in failing)
     which = "tried" if len(tests) == len(tried) else "that could be tried without a refit"
-    return f"That choice rests on a prior: it fails under {priors}{narrowly}, while {other} passes under every prior {which}."
+    return (
+        f"That choice rests on a prior: it fails under {priors}{narrowly}, while {other} passes under every prior "
+        f"{which}."
+    )
 
 
 def prior_finding(study: Study, view: View) -> str:

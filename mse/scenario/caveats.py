@@ -111,13 +111,12 @@ def _production_start(model: OperatingModel, settings: Management) -> Iterator[s
             f"the production assessment takes the stock in {first} to be at {assumed:.0%} of its unfished size, but "
             f"it was at {depletion:.0%}. Unless that error is the test, set production_depletion."
         )
-    observed = model.posterior.data.observed
-    if settings.production_index_from is None and "indices" in observed:
-        if (real := int(observed.indices.dropna("year", how="all").year[0])) > first:
-            yield (
-                f"the production assessment is given an index from {first}, but the real ones start in {real}, so it "
-                f"does better than a real one could. Set production_index_from = {real}."
-            )
+    real = int(model.posterior.data.constant.get("first_index_year", first))
+    if settings.production_index_from is None and real > first:
+        yield (
+            f"the production assessment is given an index from {first}, but the real ones start in {real}, so it does "
+            f"better than a real one could. Set production_index_from = {real}."
+        )
 
 
 def _sheltered_runs(scenario: Scenario) -> list[str]:

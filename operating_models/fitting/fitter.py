@@ -63,7 +63,7 @@ class Fitter:
             notes = diagnostics.convergence_warnings(summary, int(diverging.sum()), diverging.size)
         notes += diagnostics.prior_warnings(summary, part(spec.family, "data").fmsy_parameters(spec.options, summary))
         if hasattr(self.module, "cautions"):
-            notes += self.module.cautions(groups, summary, spec.options)
+            notes += self.module.cautions(groups | {"observed_data": spec.data.observed}, summary, spec.options)
         groups |= {"posterior": draws, "summary": summary}
         attrs = {"sampler": self.sampler.model_dump_json(), "credit": spec.file.credit}
         return assemble(spec.family, spec.data, spec.options, spec.priors, groups, notes, **attrs)

@@ -15,14 +15,13 @@ _TREND_LEVEL, _RECENT = 0.05, 5
 
 def cautions(groups: Mapping[str, xr.Dataset], summary: xr.Dataset, options: Options) -> list[str]:
     draws = groups["posterior"]
-    return [*_unclear_betas(draws, summary), *trend(draws)]
+    return [*_unclear_betas(draws, summary), *trend(draws, groups["observed_data"])]
 
 
-def trend(draws: xr.Dataset) -> Iterator[str]:
+def trend(draws: xr.Dataset, observed: xr.Dataset) -> Iterator[str]:
     """In the deviations that the populations share. Their autocorrelation counts as fewer broods."""
-    middle = draws[["ln_alpha", "beta", "spawners", "recruits"]].median(SAMPLES)
-    parents = middle.spawners.reindex(year=middle.brood_year.to_numpy()).rename(year="brood_year")
-    w = residuals(middle, parents, middle.recruits.where(middle.recruits > 0)).mean("population").dropna("brood_year")
+    middle, parents = draws[["ln_alpha", "beta"]].median(SAMPLES), observed.spawners.sel(year=observed.brood_year)
+    w = residuals(middle, parents, observed.recruits).mean("population").dropna("brood_year")
     if len(w) < 2 * _RECENT:
         return
     line = stats.linregress(w.brood_year, w)

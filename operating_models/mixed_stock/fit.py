@@ -4,7 +4,6 @@ Its prior is inverse Wishart, around a matrix in which all pairs have one correl
 freedom are learned: left fixed, they would move sigma and the correlations away from what the data say.
 """
 
-
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt

@@ -53,7 +53,7 @@ class Model(BroodModel):
         self.noise_rows = len(names) + 2 * (1 + len(self.ages))
 
         self.population_spawners, runs = values("spawners", "year", "population"), values("run", "year", "population")
-        lines = self.population_spawners[-self.brood_span :].any(axis=2)
+        lines: Any = self.population_spawners[-self.brood_span :].any(axis=2)
         if (
             len(self.ages) == 1
             and (apart := lines.any(axis=0) & (lines != lines.any(axis=1)[:, None]).any(axis=0)).any()

@@ -48,6 +48,7 @@ def read(files: Files, options: Options) -> Data:
         if one_table:
             tables["indices"].taken.update(tables["catch"].taken)
         observed = _observed(tables, catch.index, options)
+        constant["first_index_year"] = int(observed.indices.dropna("year", how="all").year[0])
         scaled = (observed.indices / observed.indices.mean("year")).to_pandas()
         figures = figures.assign(indices=scaled.count(axis=1), mean_scaled_index=scaled.mean(axis=1))
         if (last := scaled.dropna(how="all").index[-1]) < catch.index[-1] - 2:
@@ -93,5 +94,5 @@ def settled_options(data: Data, options: Options) -> Options:
     if options.fixed_sd is None:
         settled["fixed_sd"] = 0.01 if "errors" in data.observed else 0.1
     if options.process_error_from == "first_index" and "indices" in data.observed:
-        settled["process_error_from"] = int(data.observed.indices.dropna("year", how="all").year[0])
+        settled["process_error_from"] = int(data.constant.first_index_year)
     return options.model_copy(update=settled)

@@ -1,19 +1,16 @@
 """The production model that is refitted in the loop: against SAMtool, against SciPy, and as a manager uses it."""
 
 import json
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-import xarray as xr
 
 import mse
 from benchmarks.refits import our_fit, plain_course, plain_misfit, scipy_fit
 from mse.scenario.caveats import model_caveats
 from mse.scenario.file import load_scenario
-from operating_models.posterior import read_posterior, write_posterior
-from tests.support import AGED, FMSY, LIGHT, MODELS, RAMP, course, own_rule, project, tables, world_of
+from tests.support import AGED, FMSY, LIGHT, RAMP, course, edited, own_rule, project, tables, world_of
 
 REFIT = {"assessment": "production", "observation_sd": 0.2}
 STEADIED = REFIT | {"production_r_prior": [0.4, 0.5], "production_depletion": 0.5}
@@ -202,11 +199,9 @@ def test_the_error_in_fmsy_compares_like_with_like():
 
 
 def test_an_index_that_is_longer_than_the_real_one_is_warned_of(tmp_path):
-    tree = read_posterior(Path(MODELS["swordfish"]["posterior"])).tree.copy(deep=True)
-    years = tree["posterior"]["year"].to_numpy()
-    index = np.where(years >= 1990, 1.0, np.nan)[:, None]
-    tree["observed_data"] = xr.Dataset({"indices": (("year", "index"), index)}, {"year": years})
-    write_posterior(tree, tmp_path / "seen.nc")
+    model = edited(
+        "swordfish", tmp_path / "seen.nc", lambda _, constant, __: constant.update({"first_index_year": 1990})
+    )
     for settings, warned in (({}, True), ({"production_index_from": 1990}, False)):
-        scenario = load_scenario(tables({"posterior": str(tmp_path / "seen.nc")}, [RAMP], REFIT | settings))
+        scenario = load_scenario(tables(model, [RAMP], REFIT | settings))
         assert any("Set production_index_from = 1990" in text for text in model_caveats(scenario)) == warned

@@ -171,7 +171,7 @@ def test_warnings_name_their_populations(tmp_path):
 def test_a_trend_in_productivity_is_warned_of(tmp_path, fall):
     since = SIMULATED.brood_year - SIMULATED.brood_year.min()
     spec = spec_of(tmp_path, SIMULATED.assign(recruits=SIMULATED.recruits * np.exp(-fall * (since - since.mean()))))
-    said = list(trend(true_posterior(spec)["posterior"].to_dataset()))
+    said = list(trend(true_draws(2), spec.data.observed))
     assert ["Productivity has fallen" in text for text in said] == [True] * (fall > 0)
 
 
