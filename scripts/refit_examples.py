@@ -20,7 +20,7 @@ from operating_models.fitting.fitter import Fitter
 from operating_models.posterior import write_posterior
 
 FITS = Path(__file__).parent / "fits"
-SHIPPED_DRAWS = {"walleye": 2000, "steelhead": 540, "chinook": 600, "swordfish": 2000}
+SHIPPED_DRAWS = {"walleye": 2000, "steelhead": 540, "chinook": 600, "swordfish": 2000, "yukon": 800}
 OBSERVATIONS = ("observed_data", "log_likelihood")
 
 

@@ -161,12 +161,12 @@ def list_all() -> None:
 
     say("Examples")
     for name in examples.names():
-        say(f"  {name:18}{read_toml(examples.SCENARIOS / f'{name}.toml')['title']}")
+        say(f"  {name:20}{read_toml(examples.SCENARIOS / f'{name}.toml')['title']}")
     say("\nModel families")
     for name in FAMILIES:
-        say(f"  {name:18}{import_module(f'operating_models.{name}').__doc__}")
+        say(f"  {name:20}{import_module(f'operating_models.{name}').__doc__}")
     say("\nRules")
     for name, kind in RULES.items():
         keys = [field.alias or key for key, field in kind.model_fields.items() if key not in Constraints.model_fields]
-        say(f"  {name:18}{kind.formula()}\n{'':22}keys: {', '.join(keys)}")
+        say(f"  {name:20}{kind.formula()}\n{'':24}keys: {', '.join(keys)}")
     say(f"\nEvery rule also takes: {', '.join(Constraints.model_fields)}")

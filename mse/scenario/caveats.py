@@ -28,6 +28,7 @@ _TAGS = {
     "rests mainly on a prior": "prior-driven Fmsy",
     "other prior is unreliable": "unreliable reweighting",
     "prior sets": "prior-driven MSY",
+    "Productivity has": "trend in productivity",
     "These stay fixed": "some parameters fixed",
     "No starting state was given": ASSUMED_START,
     "start is taken as known": "start taken as known",

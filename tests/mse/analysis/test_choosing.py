@@ -188,10 +188,10 @@ def test_few_draws_cannot_confirm_a_small_risk(tmp_path, capsys):
 
 def test_an_answer_that_fails_on_fresh_noise_is_not_confirmed(monkeypatch):
     """Here the fresh noise is made to hold a poorer stock."""
-    trial = tuning._Trial
+    trial = tuning.Trial
     poor = load_scenario(tables("walleye", options={"productivity": 0.4}, draws=2000, years=20))
     monkeypatch.setattr(
-        tuning, "_Trial", lambda scenario, pool: trial(poor if scenario.run.seed == 2 else scenario, pool)
+        tuning, "Trial", lambda scenario, pool: trial(poor if scenario.run.seed == 2 else scenario, pool)
     )
     tuned = mse.tune(tables("walleye", draws=2000, years=20), None, {"f_fmsy": (0, 3)}, target="risk3<=0.05")
     assert tuned.table.fresh.iloc[0] > 0.1

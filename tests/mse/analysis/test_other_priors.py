@@ -1,6 +1,7 @@
 """Reweighting to another prior: against known posteriors, against ArviZ, and against real refits."""
 
 import json
+import re
 import tomllib
 
 import numpy as np
@@ -126,7 +127,9 @@ def test_a_verdict_that_turns_is_in_the_headline_and_unreliable_weights_ask_for_
     fitted, lower = usual["metrics"]["risk3"][0, 1, 0].item(), usual["shortlist/priors"]["risk3"][0, 1, 0].item()
     judged = {"objectives": [{"metric": "risk3", "max": (fitted + lower) / 2}]}
     answer = answers(Study(mse.run(tables("walleye", rules, draws=1000, years=30, performance=judged))))[0]
-    assert "fails under a lower prior on productivity at low stock size, while “rule 0” passes" in answer.headline
+    assert re.search(
+        "fails under a lower prior on productivity at low stock size,.* while “rule 0” pass", answer.headline
+    )
     assert "With a higher one" in answer.points["Does it rest on a prior?"].partition("the rule fails")[2]
     text = risk_text(mse.run(tables("chinook", RULES, performance=JUDGED)))
     assert "unreliable (Pareto k" in text.replace("\n", " ")

@@ -55,6 +55,6 @@ def test_a_mixed_stock_names_its_weakest_first(tmp_path, drawn):
     page = fit_page(Posterior(true_posterior(spec_of(tmp_path)), "x.nc"))
     table = page[page.index('id="populations"') : page.index('id="trade-off"')]
     assert re.findall("<tr><th>(.*?)</th><td", table) == ["Spruce", "Cedar", "Birch", "Willow", "Alder", "The mixture"]
-    assert cells(table, "Spruce")[4].startswith(f"{1.1 / 0.15:.3g} (") and cells(table, "Spruce")[-2] == "100%"
+    assert cells(table, "Spruce")[6].startswith(f"{1.1 / 0.15:.3g} (") and cells(table, "Spruce")[0] == "100%"
     # At a rate of 70%, only Spruce's ln alpha is below -ln(0.3).
     assert cells(page, "70%")[3] == "20%" and "Escapement goals" in page
