@@ -56,11 +56,11 @@ def test_the_ricker_refit_is_least_squares(tmp_path, point):
 def test_ricker_refits_converge_on_the_truth(tmp_path, assessment):
     errors = []
     for i, (noise, years) in enumerate([(0.5, 100), (0.5, 1000), (0.1, 1000), (0.001, 1000)]):
-        top = LAST | {"years": years, "performance": {"periods": {"last": [years, years]}}}
+        top = LAST | {"draws": 1024, "years": years, "performance": {"periods": {"last": [years, years]}}}
         management = VARIED | {"assessment": assessment, "brood_table_sd": noise / 2}
         metrics = project(ricker_stock(tmp_path / f"{i}.nc", noise**2), [LIGHT | {"f": 0.4}], management, **top).metrics
-        # A typical error, from its median and spread over the 64 draws.
-        errors.append([np.hypot(metrics[x][0, 1], 8 * metrics[f"{x}_se"][0, 1]) for x in ("bias_fmsy", "bias_ssbmsy")])
+        # A typical error, from its median and spread over the draws.
+        errors.append([np.hypot(metrics[x][0, 1], 32 * metrics[f"{x}_se"][0, 1]) for x in ("bias_fmsy", "bias_ssbmsy")])
     assert (np.diff(errors, axis=0) < 0).all()
     assert max(errors[-1]) < 1e-3
 

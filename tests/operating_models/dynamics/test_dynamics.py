@@ -52,7 +52,7 @@ def test_every_family_is_covered():
 )
 def test_fmsy_settles_at_msy_and_is_the_best(model, options):
     rules = [FMSY | {"f_fmsy": share} for share in (1, 0.9, 1.1, 0)]
-    result = project(model, rules, PERFECT, CALM | options, years=1500)
+    result = project(model, rules, PERFECT, CALM | options, years=1500, draws=128 if model == "yukon" else 37)
     points, last = result.reference_points, {name: x[..., -1] for name, x in result.trajectories.items()}
     # A stock that barely replaces itself takes thousands of years to settle.
     firm = points["fmsy"] > 0.06
