@@ -39,7 +39,7 @@ def measure(name: str) -> None:
         theirs, expected = best_of(1, lambda: [plain.summarise(plain.project(**x.swept))[1] for x in scenario.rules])
         rounds.append((ours, theirs))
     ours, theirs = np.min(rounds, axis=0)
-    for metric in (x for x in expected[0] if not x.endswith("_se")):  # ours allow for futures that share a draw
+    for metric in expected[0]:
         np.testing.assert_allclose(
             result.metrics[metric][:, 0], [x[metric] for x in expected], 1e-4, 1e-4, err_msg=metric
         )

@@ -238,7 +238,7 @@ class PlainLoop:
         self.errors = from_blocks(make_inputs(world, blocks, points, False)[0].errors).reshape(run.years, 2, -1)
         self.stock = STOCKS[model.posterior.family](model, draws, futures, world.management.max_f)
         self.points = {name: values[draws] for name, values in model.reference_points.items()}
-        self.past_ssb, self.run = model.history.ssb[:, draws], run
+        self.past_ssb, self.run, self.size = model.history.ssb[:, draws], run, len(model.every)
         self.levels = 0.05 * self.past_ssb.mean(axis=0), 0.5 * self.past_ssb[-1]
 
     def project(self, slope: float, threshold: float) -> dict[str, Array]:
@@ -251,14 +251,20 @@ class PlainLoop:
         return dict(zip(("ssb", "f", "yield", "advice"), out, strict=True))
 
     def summarise(self, course: dict[str, Array]) -> tuple[dict[str, Array], dict[str, float]]:
-        yearly, summary = metrics(course, self.points, self.run.performance.limit, *self.levels)
+        yearly, summary = metrics(course, self.points, self.run.performance.limit, *self.levels, 0, self.size)
         if isinstance(self.stock, Populations):
             summary |= self.stock.summarise(course, self.run.performance.lost_level)
         return yearly, summary
 
 
 def metrics(
-    course: dict[str, Array], points: dict[str, Array], limit: float, extinct: Array, declined: Array, start: int = 0
+    course: dict[str, Array],
+    points: dict[str, Array],
+    limit: float,
+    extinct: Array,
+    declined: Array,
+    start: int = 0,
+    posterior_size: int = 0,
 ) -> tuple[dict[str, Array], dict[str, float]]:
     """Yearly means, and the metrics with their errors from year `start` on, for trajectories as [year, draw]."""
     fmsy, ssbmsy, msy = (points[name] for name in ("fmsy", "ssbmsy", "msy"))
@@ -288,7 +294,14 @@ def metrics(
         "p_rebuilt": rebuilt[-1],
         "rebuild_time": len(rebuilt) - rebuilt.sum(axis=0, dtype=np.int16),
     }
+    if "sgen" in points:
+        for name, level in (("p_above_sgen", points["sgen"]), ("p_above_upper", 0.8 * ssbmsy)):
+            each[name] = (ssb >= np.where(level > 0, level * (1 - 1e-9), np.inf)).sum(axis=0, dtype=np.int16) / years
+        each["mean_harvest_rate"] = each["mean_yield"] / (each["mean_yield"] + each["mean_ssb"] + 1e-300)
     table = np.array(list(each.values()), float)
     summary = dict(zip(each, table.mean(axis=1), strict=True)) | {"risk3": yearly["risk1"].max()}
-    errors = table.std(axis=1, ddof=1) / np.sqrt(draws)
+    size = min(posterior_size, draws) if posterior_size > 1 else draws
+    # Futures that share a posterior draw are one observation.
+    gaps = np.pad(table - table.mean(axis=1, keepdims=True), ((0, 0), (0, -draws % size)))
+    errors = np.sqrt((gaps.reshape(len(table), -1, size).sum(axis=1) ** 2).sum(axis=1) * size / (size - 1)) / draws
     return yearly, summary | {f"{name}_se": error for name, error in zip(each, errors, strict=True)}

@@ -173,7 +173,7 @@ def test_reweighting_agrees_with_a_real_refit(reference_dir, tmp_path, model, re
     other = {"name": "refit", "posterior": str(tmp_path / "refit.nc"), "set": "robustness"}
     real = mse.run(scenario | {"operating_model": [*scenario["operating_model"], other]})["metrics"].dataset
     drawn = refit["posterior"][guess.tested.item()]
-    assert guess.moved_median == pytest.approx(drawn.median(), abs=0.2 * drawn.std())
+    assert abs(guess.moved_median - drawn.median()) < 0.2 * drawn.std()
     for name in ("risk3", "p_green", "mean_yield"):
         fitted, refitted, error = real[name][0, :, 0], real[name][1, :, 0], real[f"{name}_se"][1, :, 0].values
         print(json.dumps([model, test, name, *(x.values.round(4).tolist() for x in (fitted, guess[name], refitted))]))

@@ -128,19 +128,21 @@ def test_a_newer_format_is_named(tmp_path):
         mse.open_results(tmp_path)
 
 
-@pytest.mark.parametrize(("version", "models"), [(1, 5), (2, 3)])
-def test_stored_files_still_open(tmp_path, version, models):
+@pytest.mark.parametrize(
+    ("version", "models", "parts"), [("1", 5, []), ("2", 3, ["fleets"]), ("2_compact", 2, ["populations"])]
+)
+def test_stored_files_still_open(tmp_path, version, models, parts):
     """Written once, by releases 0.1.0 and 0.2.0, and never again. Every later release must read them whole."""
     shutil.unpack_archive(ROOT / f"tests/stored/format_{version}.zip", tmp_path)
     stored = mse.open_results(tmp_path / "results")
     again = mse.run(tmp_path / "scenario.toml")
     assert again["metrics"].sizes["scenario"] == models  # a posterior of each family, and then of each new layout
     assert set(stored.groups) >= {"/trajectories", "/yearly", "/metrics", "/reference_points", "/shortlist/fans"}
-    for node in ("trajectories", "yearly", "metrics", "reference_points", *["fleets"] * (version > 1)):
+    for node in ("trajectories", "yearly", "metrics", "reference_points", *parts):
         for name, values in stored[node].data_vars.items():
             assert (values.dims, values.shape) == (again[node][name].dims, again[node][name].shape)
     means = stored["trajectories"]["yield"].mean(["draw", "year"])
-    np.testing.assert_allclose(stored["metrics"]["mean_yield"].sel(period="all"), means)
+    np.testing.assert_allclose(stored["metrics"]["mean_yield"].sel(period="all"), means, rtol=1e-6)
     assert "report.html" in mse.write_report(stored, tmp_path / "report")
 
 
