@@ -67,7 +67,8 @@ def in_words(rule: Rule, stock: Stock) -> str:
 
 
 def _moving(rule: Rule, stock: Stock) -> list[str]:
-    shares = dict.fromkeys(x for x in rule.parameters() if x.value and x.of in stock.names)
+    used = {x for x in rule.parameters() if x.value and x.of in stock.names}
+    shares = sorted(used, key=lambda x: (list(stock.names).index(x.of), -x.value))
     said = [f"{percent(x.value)} of " * (x.value != 1) + stock.names[x.of] for x in shares]
     return [f"The figures stand for {listing(said)}, {stock.moving}."] * bool(said)
 

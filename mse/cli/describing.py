@@ -83,6 +83,7 @@ def show_status(tree: "xr.DataTree") -> None:
     table = status(model)
     show(table, f"Status and {'stand-in ' * model.stand_ins}reference points, in {model.units}:")
     risks = ", ".join(f"{name} {value:.0%}" for name, value in table.attrs.items())
-    say(f"{risks}. F is the {model.f_means}. MSY is landings.")
+    meaning = "U is the harvest rate." if model.brood_span else f"F is the {model.f_means}. MSY is landings."
+    say(f"{risks}. {meaning}")
     for text in posterior.assumptions:
         say(text)

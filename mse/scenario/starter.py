@@ -19,7 +19,7 @@ data_lag = 1
 management_lag = 1
 
 [performance]
-objectives = [{ metric = "risk3", max = 0.05 }]
+objectives = [{ metric = "risk3", max = 0.05 }, { metric = "p_green", min = 0.5 }]
 
 [[rule]]
 name = "ramp"

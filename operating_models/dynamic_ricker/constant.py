@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from operating_models.dynamic_ricker.kalman import Floats
+from mse_base.blocks import Array
 
 
 def links(seen: np.ndarray, phi: Any) -> tuple[Any, Any]:
@@ -14,12 +14,12 @@ def links(seen: np.ndarray, phi: Any) -> tuple[Any, Any]:
     return inherited, (1 - inherited**2) / (1 - phi**2)
 
 
-def previous(values: Floats) -> Floats:
+def previous(values: Array) -> Array:
     """Each seen brood's predecessor along the last axis. The first inherits nothing from its stand-in."""
     return np.roll(values, 1, axis=-1)
 
 
-def given_the_rest(residual: Floats, seen: np.ndarray, r: Floats, phi: Floats) -> tuple[Floats, Floats]:
+def given_the_rest(residual: Array, seen: np.ndarray, r: Array, phi: Array) -> tuple[Array, Array]:
     """The diagonal of the residuals' precision, and that precision times them, for [..., seen brood]."""
     inherited, variance = links(seen, phi[..., None])
     precision = 1 / (r[..., None] * variance)

@@ -5,9 +5,9 @@ import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
 
+from mse_base.blocks import Array
 from operating_models.dynamic_ricker import constant
 from operating_models.dynamic_ricker.cautions import cautions as cautions
-from operating_models.dynamic_ricker.kalman import Floats
 from operating_models.dynamic_ricker.maximum_likelihood import maximum_likelihood
 from operating_models.dynamic_ricker.options import Options
 from operating_models.dynamic_ricker.regression import Regression, regression
@@ -19,7 +19,7 @@ from operating_models.posterior import Posterior
 SAMPLER = {"target_accept": 0.95, "draws": 2000}
 
 
-def _spectrum(model: Regression) -> tuple[Floats, Floats]:
+def _spectrum(model: Regression) -> tuple[Array, Array]:
     """Eigenvalues and eigenvectors of the covariance that the walk gives the observed broods, at q = 1.
 
     Along those vectors the broods are independent with variance r + q x eigenvalue. That is the Kalman

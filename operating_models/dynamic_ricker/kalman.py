@@ -6,22 +6,21 @@ Time is the first axis of every array. Further axes, such as posterior draws, ar
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from mse_base.blocks import Array
 
 
 @dataclass(frozen=True)
 class Filtered:
     """The walk given the data so far, and the one-step forecasts of y."""
 
-    mean: Floats
-    variance: Floats
-    forecast: Floats
-    forecast_variance: Floats
-    q: Floats | float
+    mean: Array
+    variance: Array
+    forecast: Array
+    forecast_variance: Array
+    q: Array | float
 
-    def smooth(self) -> tuple[Floats, Floats]:
+    def smooth(self) -> tuple[Array, Array]:
         """The walk's mean and variance given all the data (Rauch, Tung and Striebel)."""
         mean, variance = self.mean.copy(), self.variance.copy()
         for t in reversed(range(len(mean) - 1)):
@@ -30,7 +29,7 @@ class Filtered:
             variance[t] = gain * self.q + gain**2 * variance[t + 1]
         return mean, variance
 
-    def draw(self, rng: np.random.Generator) -> Floats:
+    def draw(self, rng: np.random.Generator) -> Array:
         """A whole path given all the data, sampled backwards."""
         path, noise = self.mean.copy(), rng.standard_normal(self.mean.shape)
         path[-1] += np.sqrt(self.variance[-1]) * noise[-1]
@@ -39,12 +38,12 @@ class Filtered:
             path[t] += gain * (path[t + 1] - path[t]) + np.sqrt(gain * self.q) * noise[t]
         return path
 
-    def _gain(self, t: int) -> Floats:
+    def _gain(self, t: int) -> Array:
         predicted = self.variance[t] + self.q
         return self.variance[t] / np.where(predicted > 0, predicted, 1)
 
 
-def kalman_filter(y: Floats, loading: Floats, r: Floats | float, q: Floats | float) -> Filtered:
+def kalman_filter(y: Array, loading: Array, r: Array | float, q: Array | float) -> Filtered:
     """`r` and `q` are the variances of the noise and of a step. Where y is NaN the walk goes on unobserved."""
     mean, variance = np.zeros(y.shape[1:]), np.zeros(y.shape[1:])
     rows = []

@@ -6,8 +6,9 @@ import numpy as np
 import xarray as xr
 from scipy import optimize, stats
 
+from mse_base.blocks import Array
 from operating_models.dynamic_ricker.constant import links, previous
-from operating_models.dynamic_ricker.kalman import Floats, kalman_filter
+from operating_models.dynamic_ricker.kalman import kalman_filter
 from operating_models.dynamic_ricker.regression import Regression
 
 _LN_RATIOS = np.linspace(-14, 14, 57)
@@ -34,12 +35,12 @@ def maximum_likelihood(model: Regression) -> xr.Dataset:
     return fit.merge(innovation_checks(by_brood["innovation"]))
 
 
-def _named(model: Regression, coefficients: Floats, errors: Floats) -> dict[str, float]:
+def _named(model: Regression, coefficients: Array, errors: Array) -> dict[str, float]:
     names = [*model.coefficients, *(f"{name}_se" for name in model.coefficients)]
     return dict(zip(names, [*coefficients, *errors], strict=True))
 
 
-def _with_walk(model: Regression) -> tuple[dict[str, float], dict[str, Floats]]:
+def _with_walk(model: Regression) -> tuple[dict[str, float], dict[str, Array]]:
     # With r = 0, a brood whose covariate is 0 would have no variance and a boundless likelihood.
     no_noise = [1.0] if model.loading[model.seen].all() else []
     share = _best(lambda share: _profile(model, share)[0], np.array([0.0, *stats.logistic.cdf(_LN_RATIOS), *no_noise]))
@@ -52,10 +53,10 @@ def _with_walk(model: Regression) -> tuple[dict[str, float], dict[str, Floats]]:
     return numbers, states | {"forecast": fixed + filtered.forecast, "forecast_variance": filtered.forecast_variance}
 
 
-def _constant(model: Regression) -> tuple[dict[str, float], dict[str, Floats]]:
+def _constant(model: Regression) -> tuple[dict[str, float], dict[str, Array]]:
     columns = np.column_stack([model.y, model.design])[model.seen].T
 
-    def profile(phi: float) -> tuple[float, float, Floats, Floats]:
+    def profile(phi: float) -> tuple[float, float, Array, Array]:
         inherited, variance = links(model.seen, phi)
         return _least_squares((columns - inherited * previous(columns)).T, variance)
 
@@ -77,7 +78,7 @@ def _constant(model: Regression) -> tuple[dict[str, float], dict[str, Floats]]:
     return numbers, {"state": np.full(len(years), numbers["a"]), "state_sd": np.full(len(years), errors[0])} | forecasts
 
 
-def _profile(model: Regression, share: float) -> tuple[float, float, float, Floats, Floats]:
+def _profile(model: Regression, share: float) -> tuple[float, float, float, Array, Array]:
     """The best log-likelihood, r, q, coefficients and their errors when the walk has this share of the variance.
 
     The filter is linear, so filtering the design beside y turns the fit into weighted least squares.
@@ -90,7 +91,7 @@ def _profile(model: Regression, share: float) -> tuple[float, float, float, Floa
     return ln_likelihood, r * scale, q * scale, coefficients, errors
 
 
-def _least_squares(columns: Floats, variance: Floats) -> tuple[float, float, Floats, Floats]:
+def _least_squares(columns: Array, variance: Array) -> tuple[float, float, Array, Array]:
     """The first column on the rest: the log-likelihood, the variances' common factor, coefficients and their errors."""
     white = columns / np.sqrt(variance)[:, None]
     size = np.sqrt(np.mean(white[:, 1:] ** 2, axis=0))
@@ -101,7 +102,7 @@ def _least_squares(columns: Floats, variance: Floats) -> tuple[float, float, Flo
     return float(ln_likelihood), scale, coefficients, np.sqrt(scale * np.sum(solver**2, axis=1))
 
 
-def _best(ln_likelihood: Callable[[float], float], grid: Floats) -> float:
+def _best(ln_likelihood: Callable[[float], float], grid: Array) -> float:
     """Search a grid first, since the likelihood can have two peaks, and one of them can be at an end."""
 
     def loss(x: float) -> float:
@@ -113,7 +114,7 @@ def _best(ln_likelihood: Callable[[float], float], grid: Floats) -> float:
     return float(min(grid[best], refined.x, key=loss))
 
 
-def innovation_checks(innovation: Floats) -> xr.Dataset:
+def innovation_checks(innovation: Array) -> xr.Dataset:
     """Are the standardised innovations normal and independent? Lags count years, whether observed or not."""
     seen = innovation[~np.isnan(innovation)]
     n = len(seen)

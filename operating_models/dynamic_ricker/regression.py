@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from operating_models.dynamic_ricker.kalman import Floats
+from mse_base.blocks import Array
 from operating_models.dynamic_ricker.options import Options
 from operating_models.family import Data
 from operating_models.tables.broods.reading import without_gaps
@@ -16,11 +16,11 @@ class Regression:
     """One form on one brood table. Rows are brood years, with none left out."""
 
     brood_years: xr.DataArray
-    y: Floats
+    y: Array
     """NaN where a brood lacks spawners, recruits or the covariate."""
     coefficients: tuple[str, ...]
-    design: Floats
-    loading: Floats
+    design: Array
+    loading: Array
     state: str
     """What walks. Its value in the year before the first brood is the coefficient `{state}_start`, if any does."""
 

@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg, optimize
 
-Floats = NDArray[np.float64]
-Loss = Callable[[Floats], tuple[float, Floats]]
+from mse_base.blocks import Array
+
+Loss = Callable[[Array], tuple[float, Array]]
 """Minus a log density, and its gradient."""
 
 _MAX_DISTANCE = 0.1
@@ -24,8 +25,8 @@ class NoMode(ArithmeticError):
 
 
 def approximate(
-    loss: Loss, start: Floats, is_state: NDArray[np.bool_], size: int, rng: np.random.Generator
-) -> tuple[Floats, Floats]:
+    loss: Loss, start: Array, is_state: NDArray[np.bool_], size: int, rng: np.random.Generator
+) -> tuple[Array, Array]:
     """The mode, and `size` draws as rows.
 
     Parameters are normal around their marginal mode, and states are normal around their mode given those parameters.
@@ -54,14 +55,14 @@ class _Marginal:
     Each search for the states starts from the best point so far: after a wild trial, the last would lead it astray.
     """
 
-    def __init__(self, loss: Loss, start: Floats, is_state: NDArray[np.bool_]) -> None:
+    def __init__(self, loss: Loss, start: Array, is_state: NDArray[np.bool_]) -> None:
         self.loss, self.point, self.is_state = loss, start, is_state
         self.root = np.eye(is_state.sum())
         self.slope = np.zeros((is_state.sum(), (~is_state).sum()))
         """How the states' mode moves with the parameters."""
         self.best = np.inf, start, self.root
 
-    def __call__(self, parameters: Floats) -> tuple[float, Floats]:
+    def __call__(self, parameters: Array) -> tuple[float, Array]:
         inner, (least, point, root) = self.is_state, self.best
         point = point.copy()
         point[~inner] = parameters
@@ -69,11 +70,11 @@ class _Marginal:
             self.point = point
             return self.loss(point)
 
-        def given_parameters(states: Floats) -> tuple[float, Floats]:
+        def given_parameters(states: Array) -> tuple[float, Array]:
             point[inner] = states
             return self.loss(point)
 
-        def of_states(states: Floats) -> tuple[float, Floats]:
+        def of_states(states: Array) -> tuple[float, Array]:
             value, gradient = given_parameters(states)
             return value, gradient[inner]
 
@@ -97,7 +98,7 @@ class _Marginal:
             self.best = value, point, root
         return value, gradient[~inner] + self.slope.T @ gradient[inner]
 
-    def near(self, shift: Floats) -> Floats:
+    def near(self, shift: Array) -> Array:
         """The last point with its parameters shifted, and its states a few Newton steps towards their new mode."""
         inner, point = self.is_state, self.point.copy()
         point[~inner] += shift
@@ -113,12 +114,12 @@ class _Marginal:
         return point
 
 
-def _minimise(loss: Loss, start: Floats, root: Floats, tolerance: float) -> Floats:
+def _minimise(loss: Loss, start: Array, root: Array, tolerance: float) -> Array:
     """Search in the coordinates that `root` makes roughly standard normal."""
     # L-BFGS-B stops at an infinite loss, but backs away from a finite one.
     wall = loss(start)[0] + 100
 
-    def scaled(z: Floats) -> tuple[float, Floats]:
+    def scaled(z: Array) -> tuple[float, Array]:
         value, gradient = loss(start + root @ z)
         return (value, root.T @ gradient) if np.isfinite(value + gradient.sum()) else (wall, 0 * z)
 
@@ -126,12 +127,12 @@ def _minimise(loss: Loss, start: Floats, root: Floats, tolerance: float) -> Floa
     return start + root @ optimize.minimize(scaled, 0 * start, jac=True, method="L-BFGS-B", options=options).x
 
 
-def _jacobian(loss: Loss, at: Floats, gradient: Floats, directions: Floats, step: float) -> Floats:
+def _jacobian(loss: Loss, at: Array, gradient: Array, directions: Array, step: float) -> Array:
     """The change in the gradient along each column of `directions`."""
     return np.column_stack([loss(at + step * direction)[1] - gradient for direction in directions.T]) / step
 
 
-def _inverse_root(hessian: Floats, repair: bool = False) -> Floats:
+def _inverse_root(hessian: Array, repair: bool = False) -> Array:
     """A triangular R with R R' the inverse of the Hessian. `repair` turns a saddle into a bowl, to search on from."""
     if not np.isfinite(hessian).all():
         raise NoMode("the density is not finite where the search ended")

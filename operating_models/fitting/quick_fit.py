@@ -10,9 +10,10 @@ import xarray as xr
 from pymc.pytensorf import join_nonshared_inputs, rewrite_pregrad
 from threadpoolctl import threadpool_limits
 
+from mse_base.blocks import Array
 from mse_base.errors import RunError
 from operating_models.fitting.fit_file import Sampler
-from operating_models.fitting.laplace import Floats, NoMode, approximate
+from operating_models.fitting.laplace import NoMode, approximate
 from operating_models.fitting.tape.density import as_dataset, taped
 
 MODE_WARNING = (
@@ -33,7 +34,7 @@ def draw_around_mode(model: pm.Model, sampler: Sampler, rng: np.random.Generator
 
     density = taped(model) or _Compiled(model, point)
 
-    def loss(x: Floats) -> tuple[float, Floats]:
+    def loss(x: Array) -> tuple[float, Array]:
         gradient, ln_density = density(x)
         return -ln_density, -gradient
 
@@ -54,7 +55,7 @@ def draw_around_mode(model: pm.Model, sampler: Sampler, rng: np.random.Generator
 class _Compiled:
     """As a `Density`, for a model that cannot be put on a tape."""
 
-    def __init__(self, model: pm.Model, point: dict[str, Floats]) -> None:
+    def __init__(self, model: pm.Model, point: dict[str, Array]) -> None:
         variables = model.free_RVs + model.deterministics
         graphs = [model.logp(), *model.replace_rvs_by_values(variables)]
         (ln_density, *outputs), flat = join_nonshared_inputs(point, graphs, model.value_vars)
@@ -67,11 +68,11 @@ class _Compiled:
             self._evaluate(np.concatenate([np.ravel(point[value.name]) for value in model.value_vars]))  # compiles
         self._names = [variable.name for variable in variables]
 
-    def __call__(self, point: Floats) -> tuple[Floats, float]:
+    def __call__(self, point: Array) -> tuple[Array, float]:
         gradient, ln_density, *_ = self._evaluate(point)
         return gradient, float(ln_density)
 
-    def variables(self, points: Floats) -> dict[str, Floats]:
+    def variables(self, points: Array) -> dict[str, Array]:
         rows = [self._evaluate(x)[2:] for x in points.reshape(-1, points.shape[-1])]
         return {
             name: np.reshape(draws, points.shape[:-1] + np.shape(draws[0]))

@@ -10,7 +10,7 @@ from operating_models.fitting.diagnostics import MAX_OVERLAP
 from operating_models.mixed_stock.options import Options
 from operating_models.mixed_stock.states import SAMPLES, residuals
 
-_TREND_LEVEL, _RECENT = 0.05, 5
+_TREND_LEVEL, _RECENT, _NOTABLE = 0.05, 5, 0.1
 
 
 def cautions(groups: Mapping[str, xr.Dataset], summary: xr.Dataset, options: Options) -> list[str]:
@@ -19,7 +19,7 @@ def cautions(groups: Mapping[str, xr.Dataset], summary: xr.Dataset, options: Opt
 
 
 def trend(draws: xr.Dataset, observed: xr.Dataset) -> Iterator[str]:
-    """In the deviations that the populations share. Their autocorrelation counts as fewer broods."""
+    """In the populations' mean deviation, if it lasts to the end. Autocorrelation counts as fewer broods."""
     middle, parents = draws[["ln_alpha", "beta"]].median(SAMPLES), observed.spawners.sel(year=observed.brood_year)
     w = residuals(middle, parents, observed.recruits).mean("population").dropna("brood_year")
     if len(w) < 2 * _RECENT:
@@ -29,12 +29,16 @@ def trend(draws: xr.Dataset, observed: xr.Dataset) -> Iterator[str]:
     lag = max(np.corrcoef(left[1:], left[:-1])[0, 1], 0)
     if (freedom := len(w) * (1 - lag) / (1 + lag) - 2) < 1:
         return
-    if 2 * stats.t.sf(abs(line.slope / line.stderr) * np.sqrt(freedom / (len(w) - 2)), freedom) < _TREND_LEVEL:
-        recent = np.exp(float(w[-_RECENT:].mean()))
+    recent = float(w[-_RECENT:].mean())
+    lasts = recent * np.sign(line.slope) > _NOTABLE
+    if (
+        lasts
+        and 2 * stats.t.sf(abs(line.slope / line.stderr) * np.sqrt(freedom / (len(w) - 2)), freedom) < _TREND_LEVEL
+    ):
         yield (
             f"Productivity has {'fallen' if line.slope < 0 else 'risen'} over the broods: the last {_RECENT} returned "
-            f"{recent:.0%} of what the curves give. The projection returns to the curves, so add a model with "
-            f"productivity = {recent:.1f}."
+            f"{np.exp(recent):.0%} of what the curves give. The projection returns to the curves, so add a model with "
+            f"productivity = {np.exp(recent):.1f}."
         )
 
 

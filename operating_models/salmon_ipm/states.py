@@ -2,14 +2,12 @@
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
+from mse_base.blocks import Array
 from operating_models.family import Data
 from operating_models.salmon_ipm.data import brood_years, standardised, youngest_lag
 from operating_models.salmon_ipm.layout import informed_years
 from operating_models.salmon_ipm.options import Options
-
-Floats = NDArray[np.float64]
 
 
 def complete(draws: xr.Dataset, data: Data, options: Options, rng: np.random.Generator) -> xr.Dataset:
@@ -66,7 +64,7 @@ def complete(draws: xr.Dataset, data: Data, options: Options, rng: np.random.Gen
     )
 
 
-def ln_median_recruits(draws: xr.Dataset, spawners: Floats, options: Options) -> Floats:
+def ln_median_recruits(draws: xr.Dataset, spawners: Array, options: Options) -> Array:
     """The curve at spawners[..., brood], before covariates."""
     if "alpha" in draws:
         slope, capacity = draws.alpha, draws.capacity_spawners
@@ -79,21 +77,21 @@ def ln_median_recruits(draws: xr.Dataset, spawners: Floats, options: Options) ->
     )
 
 
-def arma_coefficients(draws: xr.Dataset, options: Options) -> tuple[Floats, Floats]:
+def arma_coefficients(draws: xr.Dataset, options: Options) -> tuple[Array, Array]:
     """Every error model is an ARMA(1, 1) with some coefficients at zero."""
     zero = np.zeros(draws.process_variance.shape)
     phi, theta = (draws[name].to_numpy() if name in draws else zero for name in ("phi", "theta"))
     return (zero, phi) if options.errors == "ma1" else (phi, theta)
 
 
-def _dirichlet(weights: Floats, rng: np.random.Generator) -> Floats:
+def _dirichlet(weights: Array, rng: np.random.Generator) -> Array:
     """Shares along the last axis. A gamma with a tiny shape underflows, so they are drawn on the log scale."""
     ln_gamma = np.log(rng.gamma(weights + 1)) - rng.exponential(size=weights.shape) / weights
     shares = np.exp(ln_gamma - ln_gamma.max(axis=-1, keepdims=True))
     return shares / shares.sum(axis=-1, keepdims=True)
 
 
-def _broods(returns: Floats, fitted: int, weights: Floats, rng: np.random.Generator) -> Floats:
+def _broods(returns: Array, fitted: int, weights: Array, rng: np.random.Generator) -> Array:
     """[..., brood, age] from the grid of returns, with the fish at sea shared among the ages that remain."""
     brood, column = np.indices((fitted, weights.shape[-1]))
     at_age = returns[..., np.minimum(brood + column, fitted), column]
@@ -102,7 +100,7 @@ def _broods(returns: Floats, fitted: int, weights: Floats, rng: np.random.Genera
     return at_age
 
 
-def _innovations(w: Floats, ar: Floats, ma: Floats, phi: Floats, sd: Floats, rng: np.random.Generator) -> Floats:
+def _innovations(w: Array, ar: Array, ma: Array, phi: Array, sd: Array, rng: np.random.Generator) -> Array:
     """The innovations behind w, given a draw of the value before the first year, which enters as phi x value."""
     partial = w.copy()
     for t in range(1, w.shape[-1]):

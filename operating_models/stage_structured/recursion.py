@@ -9,19 +9,18 @@ from typing import Any
 import numba
 import numpy as np
 import pytensor.tensor as pt
-from numpy.typing import NDArray
 from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch import numba_funcify
 
+from mse_base.blocks import Array
 from mse_base.jit import compiled
 
-Floats = NDArray[np.float64]
 _SCALAR, _VECTOR, _MATRIX = (numba.types.Array(numba.float64, ndim, "A", readonly=True) for ndim in range(3))
 _INPUTS = (_MATRIX, _MATRIX, _SCALAR, _VECTOR, _VECTOR, _VECTOR)
 
 
 @compiled(_INPUTS)
-def _forward(weight: Floats, offset: Floats, rate: Floats, moves: Floats, juveniles: Floats, adults: Floats) -> Floats:
+def _forward(weight: Array, offset: Array, rate: Array, moves: Array, juveniles: Array, adults: Array) -> Array:
     years, lag = len(weight), len(adults)
     ln_exposed, spawners = np.empty((years, 3)), np.empty(lag + years)
     for t in range(lag):
@@ -39,15 +38,15 @@ def _forward(weight: Floats, offset: Floats, rate: Floats, moves: Floats, juveni
 
 @compiled((*_INPUTS, _MATRIX, _MATRIX))
 def _backward(
-    weight: Floats,
-    offset: Floats,
-    rate: Floats,
-    moves: Floats,
-    juveniles: Floats,
-    adults: Floats,
-    ln_exposed: Floats,
-    d_ln_exposed: Floats,
-) -> tuple[Floats, ...]:
+    weight: Array,
+    offset: Array,
+    rate: Array,
+    moves: Array,
+    juveniles: Array,
+    adults: Array,
+    ln_exposed: Array,
+    d_ln_exposed: Array,
+) -> tuple[Array, ...]:
     """The chain rule, from the last year to the first. `d_x` is the gradient of the log density in x."""
     years, lag = len(weight), len(adults)
     numbers, d_numbers = np.zeros((lag + years, 3)), np.zeros((lag + years, 3))
@@ -85,7 +84,7 @@ class LnExposed(Op):
     def make_node(self, *inputs: Any) -> Apply:
         return Apply(self, [pt.as_tensor(value) for value in inputs], [pt.dmatrix()])
 
-    def perform(self, node: Apply, inputs: list[Floats], outputs: list[list[Any]]) -> None:
+    def perform(self, node: Apply, inputs: list[Array], outputs: list[list[Any]]) -> None:
         outputs[0][0] = _forward(*map(np.asarray, inputs))
 
     def pullback(self, inputs: list[Any], outputs: list[Any], gradients: list[Any]) -> list[Any]:
@@ -100,7 +99,7 @@ class _Gradient(Op):
     def make_node(self, *inputs: Any) -> Apply:
         return Apply(self, list(inputs), [value.type() for value in inputs[: len(_INPUTS)]])
 
-    def perform(self, node: Apply, inputs: list[Floats], outputs: list[list[Any]]) -> None:
+    def perform(self, node: Apply, inputs: list[Array], outputs: list[list[Any]]) -> None:
         for output, gradient in zip(outputs, _backward(*map(np.asarray, inputs)), strict=True):
             output[0] = gradient
 

@@ -68,5 +68,5 @@ def test_given_shares_stay_whole_and_limits_keep_a_fishery_open():
 def test_figures_that_move_say_what_they_stand_for():
     moving = replace(LAKE, names={"fmsy": "Fmsy", "ssbmsy": "Bmsy"}, moving="refitted")
     ramp = RULES["hockey_stick"](f_fmsy=0.8, limit=0.4, trigger=1)
-    assert in_words(ramp, moving).endswith("The figures stand for 80% of Fmsy, 40% of Bmsy and Bmsy, refitted.")
+    assert in_words(ramp, moving).endswith("The figures stand for 80% of Fmsy, Bmsy and 40% of Bmsy, refitted.")
     assert in_words(RULES["constant_catch"](catch=3), moving) == "Catch 3 t every year."

@@ -15,12 +15,12 @@ from numpy.typing import NDArray
 from pymc.initial_point import make_initial_point_fn
 from pytensor.graph import FunctionGraph, rewrite_graph
 
+from mse_base.blocks import Array
 from operating_models.fitting.tape import player
 from operating_models.fitting.tape.recording import Varying, evaluate, places_of
 from operating_models.fitting.tape.steps import Steps
 
 log = logging.getLogger("mse")
-Floats = NDArray[np.float64]
 _PLAY, _KEEP = (types.CompileResultWAP(*function.overloads.values()) for function in (player.play, player.keep))
 _NUTPIE = "0.16."
 """nutpie does not document the C functions that it calls, so only releases whose source has been read are trusted."""
@@ -41,7 +41,7 @@ class Graph:
             outputs = [gradient, ln_density, *model.replace_rvs_by_values(self.variables)]
             self.graph = FunctionGraph(outputs=outputs)
 
-    def start(self, seed: int) -> Floats:
+    def start(self, seed: int) -> Array:
         with self._lock:  # chains ask at the same time
             return np.concatenate([np.ravel(value) for value in self._start(seed).values()], dtype=float)
 
@@ -74,7 +74,7 @@ class Density:
             if np.shape(ours) != np.shape(theirs) or not np.all(np.abs(ours - theirs) < allowed):
                 raise NotImplementedError("the tape's result is not PyTensor's")
 
-    def _played(self, tape: NDArray[np.int64], points: Floats, size: int) -> tuple[Floats, Floats]:
+    def _played(self, tape: NDArray[np.int64], points: Array, size: int) -> tuple[Array, Array]:
         play = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)(_PLAY.address)
         points = np.ascontiguousarray(points, float).reshape(-1, self.size)
         arrays, numbers = np.empty((len(points), size)), np.empty((len(points), 1))
@@ -82,12 +82,12 @@ class Density:
             play(self.size, *(x.ctypes.data for x in row), tape.ctypes.data)
         return arrays, numbers
 
-    def __call__(self, point: Floats) -> tuple[Floats, float]:
+    def __call__(self, point: Array) -> tuple[Array, float]:
         """The gradient, and the log density."""
         gradient, ln_density = self._played(self._density, point, self.size)
         return gradient[0], ln_density.item()
 
-    def variables(self, points: Floats) -> dict[str, Floats]:
+    def variables(self, points: Array) -> dict[str, Array]:
         """By name, for points along the last axis."""
         ends = np.cumsum([np.prod(shape, dtype=int) for shape in self._shapes])
         pieces = np.split(self._played(self._variables, points, ends[-1])[0], ends[:-1], axis=1)
@@ -127,7 +127,7 @@ def taped(model: Any, graph: Graph | None = None) -> Density | None:
         return None
 
 
-def as_dataset(values: dict[str, Floats], model: Any) -> xr.Dataset:
+def as_dataset(values: dict[str, Array], model: Any) -> xr.Dataset:
     """A model's variables [chain, draw, ...], labelled as nutpie labels them."""
     draws = {}
     coords: dict[str, Any] = {}

@@ -173,6 +173,9 @@ def test_a_trend_in_productivity_is_warned_of(tmp_path, fall):
     spec = spec_of(tmp_path, SIMULATED.assign(recruits=SIMULATED.recruits * np.exp(-fall * (since - since.mean()))))
     said = list(trend(true_draws(2), spec.data.observed))
     assert ["Productivity has fallen" in text for text in said] == [True] * (fall > 0)
+    observed = spec.data.observed
+    recovered = observed.recruits.where(observed.brood_year < observed.brood_year[-5], 5 * observed.recruits)
+    assert not any("fallen" in text for text in trend(true_draws(2), observed.assign(recruits=recovered)))
 
 
 def test_odd_and_even_lines_are_not_one_fishery(tmp_path):

@@ -48,7 +48,8 @@ class Chart {
 
   ticksOf(axis, room) {
     if (axis.ticks) return axis.ticks;
-    const format = axis.years ? String : axis.format || plainNumber;
+    const own = axis.years ? String : axis.format || plainNumber;
+    const format = own === plainNumber && axis.range[1] >= 1e5 ? compact.format : own;
     const wanted = (x) => x >= 0 && x <= (format === percent ? 1 + 1e-9 : Infinity);
     return ticks(axis.range, room, axis.years).filter(wanted).map((x) => [x, format(x)]);
   }
