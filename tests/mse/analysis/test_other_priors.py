@@ -33,7 +33,8 @@ from tests.support import DATA, FMSY, MODELS, RAMP, ROOT, tables, write_toml
 def test_smoothing_is_arvizs(spread):
     import arviz
 
-    ratios = spread * np.random.default_rng(0).standard_normal(1500)
+    # The tail is 3 sqrt(n) draws, which ArviZ 0 rounds up and ArviZ 1 down. Of 1,600 it is a whole number.
+    ratios = spread * np.random.default_rng(0).standard_normal(1600)
     if arviz.__version__.startswith("0."):
         ln_weights, k = arviz.psislw(ratios.copy())
     else:  # it takes log-likelihoods, which are the ratios' negatives
