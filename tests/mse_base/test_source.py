@@ -38,6 +38,7 @@ def advise(copy, meanwhile="", **settings):
     return done.stdout.strip()
 
 
+@pytest.mark.slow
 def test_an_edit_to_an_inlined_helper_changes_the_result(copy):
     """A quarter of every scaled parameter gives a target of 0.1 and a trigger of 25, which the stock is above."""
     helper, text = copy / "harvest_rules/view.py", (copy / "harvest_rules/view.py").read_text()

@@ -243,6 +243,7 @@ def test_the_answer_speaks_up_for_a_risk_that_no_objective_covers():
     assert "But" not in answers(Study(mse.run(scenario | {"performance": {"objectives": objectives}})))[0].headline
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", examples.names())
 def test_each_example_recommends_a_rule_that_can_be_defended(name):
     study = Study(results := mse.run(name))

@@ -76,6 +76,7 @@ def test_a_large_sweep_is_cut_by_stated_rules_and_keeps_its_best_rule():
     assert len(risk_text(results("swept")).splitlines()) < 80
 
 
+@pytest.mark.slow
 def test_scenarios_past_the_short_list_still_count_in_the_weighted_set():
     table, page = csv("crowded"), (written("crowded") / "report.html").read_text("utf-8")
     expected = results("crowded")["metrics"]["mean_yield"].values.mean()

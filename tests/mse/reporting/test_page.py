@@ -108,6 +108,7 @@ def test_sorting_and_choosing_rules(browser):
         assert page.locator("#kobe-shares figure").count() == 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["swept", "least", "stocks", "odd"])
 def test_every_choice_draws_and_fits_a_phone(browser, name):
     with opened(browser, name, viewport={"width": 360, "height": 700}) as page:

@@ -134,6 +134,7 @@ def test_remote_workers_need_no_shared_disk(cluster, case, tmp_path, out):
     same(run_scenario(scenario, out, connect, False), case)
 
 
+@pytest.mark.slow
 def test_a_worker_killed_in_mid_run(cluster, case, gate, tmp_path):
     address = cluster.scheduler.address
     with worker(address, tmp_path) as victim:
@@ -146,6 +147,7 @@ def test_a_worker_killed_in_mid_run(cluster, case, gate, tmp_path):
     same(mse.open_results(tmp_path / "out"), case)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
 def test_a_stopped_client_resumes(cluster, case, gate, tmp_path, stop, caplog):
     out, arguments = Store.at(tmp_path), ("--scheduler", cluster.scheduler.address)
