@@ -36,7 +36,7 @@ def test_an_install_runs_every_example_from_an_empty_folder(tmp_path, source):
     (tmp_path / "empty").mkdir()
     for name in examples.names():
         # One runs them by name, and the other as copies.
-        for arguments in [["run", name]] if source == "git" else [["init", name], ["run", f"{name}/{name}.toml"]]:
+        for arguments in [["run", name]] if source == "wheel" else [["init", name], ["run", f"{name}/{name}.toml"]]:
             subprocess.run([scripts / "mse", *arguments], cwd=tmp_path / "empty", check=True)
         assert (tmp_path / f"empty/{name}-results/report.html").stat().st_size > 10_000
     where = subprocess.check_output(

@@ -142,7 +142,8 @@ def test_stored_files_still_open(tmp_path, version, models, parts):
         for name, values in stored[node].data_vars.items():
             assert (values.dims, values.shape) == (again[node][name].dims, again[node][name].shape)
     means = stored["trajectories"]["yield"].mean(["draw", "year"])
-    np.testing.assert_allclose(stored["metrics"]["mean_yield"].sel(period="all"), means, rtol=1e-6)
+    digits = 1e-6 if version == "2_compact" else 1e-7
+    np.testing.assert_allclose(stored["metrics"]["mean_yield"].sel(period="all"), means, rtol=digits)
     assert "report.html" in mse.write_report(stored, tmp_path / "report")
 
 
