@@ -2,8 +2,8 @@
 
     python -m benchmarks.populations
 
-Each is 2,048 draws x 50 years x 200 `linear` rules on an invented posterior of as many draws,
- with the noise made beforehand.
+Each is 2,048 draws x 50 years x 200 `linear` rules on an invented posterior of as many draws, with the noise made
+beforehand.
 """
 
 import os

@@ -9,7 +9,7 @@ checking a file compiles nothing:
                     priors(data, options) -> dict[str, Prior]       the defaults, by parameter name
                     fmsy_parameters(options, summary) -> tuple[str, ...]    those whose priors could set Fmsy
                     review_priors(data, options, priors, file) -> list[str]    optional: checks, and warnings
-                    assumptions(options) -> list[str]               optional: choices that every result should name
+                    assumptions(options, fitted_here) -> list[str]  optional: choices that every result should name
     fit.py          SAMPLER, NUTS             this family's changes to the sampler's defaults; optionally to nutpie's
                     build(data, options, priors) -> pymc.Model
                     derive(draws, data, options, priors, rng) -> dict[str, Dataset]    the posterior's groups

@@ -116,8 +116,7 @@ class Posterior:
     def assumptions(self) -> list[str]:
         """The fit's choices that every result should name."""
         module = part(self.family, "data")
-        fitted = getattr(module, "FIT_ASSUMPTIONS", ()) if "sampler" in self.tree.attrs else ()
-        return [*fitted, *(module.assumptions(self.options) if hasattr(module, "assumptions") else ())]
+        return module.assumptions(self.options, "sampler" in self.tree.attrs) if hasattr(module, "assumptions") else []
 
     @cached_property
     def options(self) -> Any:

@@ -10,12 +10,12 @@ import xarray as xr
 
 from mse.results.pooling import pooled_yearly, pools
 from mse.scenario.case import Case
-from mse.scenario.caveats import merged
+from mse.scenario.caveats import MOST_NAMED, merged
 from mse.scenario.expanded import Scenario
 
 FEW_DRAWS = 500
 _YEARLY_FORM = {"risk2": "p_below_limit", "risk3": "p_below_limit", "p_rebuilt": "p_rebuilt"}
-_MOST_NAMED, _MOST_POOLS, _MOST_RULES = 50, 6, 200
+_MOST_POOLS, _MOST_RULES = 6, 200
 _NOTABLE_BIAS, _OFTEN_FAILED, _MOSTLY_FAILED = 0.05, 0.1, 0.5
 
 
@@ -23,7 +23,7 @@ def _assessment_biases(scenario: Scenario, metrics: xr.Dataset) -> list[str]:
     informed = np.array([x.rule.uses_assessment for x in scenario.rules])
     return [
         f"{case.label}: {text}"
-        for i, case in enumerate(scenario.cases[:_MOST_NAMED])
+        for i, case in enumerate(scenario.cases[:MOST_NAMED])
         if case.management.assessment != "none" and informed.any()
         for text in _misjudged(case, metrics.isel(scenario=i, rule=informed))
     ]
@@ -97,7 +97,7 @@ def run_caveats(scenario: Scenario, results: xr.DataTree) -> list[str]:
     seen: set[tuple[str, float]] = set()
     said: list[tuple[str, str]] = []
     for i, case in enumerate(scenario.cases):
-        if (key := (case.model_label, case.management.max_f)) in seen or len(seen) == _MOST_NAMED:
+        if (key := (case.model_label, case.management.max_f)) in seen or len(seen) == MOST_NAMED:
             continue
         seen.add(key)
         own = []

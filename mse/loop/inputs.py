@@ -54,6 +54,7 @@ def make_inputs(
     if performance.quasi_extinction_ssb is not None:
         extinct = np.full(len(draws), performance.quasi_extinction_ssb)
     levels = [extinct, (1 - performance.decline) * ssb[-1, draws], model.history.abundance[-1, draws] + 1e-300]
+    last_runs = _last_runs(has_run)
     inputs = Inputs(
         setup=_setup(world, blocks, detail, past_years),
         start=to_blocks(futures.start),
@@ -68,8 +69,8 @@ def make_inputs(
         expected_shared=np.array([expected_shared], float),
         shared=_until_constant(futures.shared),
         unreported=timeline.unreported.astype(float),
-        last_runs=_last_runs(has_run),
-        sums_due=_sums_due(world, _last_runs(has_run)),
+        last_runs=last_runs,
+        sums_due=_sums_due(world, last_runs),
         assessment=np.array([_assessment_settings(world)], float),
         periods=np.array([(first - 1, last) for first, last in world.run.periods.values()], np.int64),
     )

@@ -26,7 +26,7 @@ from mse.loop.buffers import (
     Outputs,
 )
 from mse.loop.further_metrics import Period, further_metrics
-from mse.loop.rows import copy
+from mse.loop.rows import copy, yearly_or_fixed
 from mse.scenario.metrics import BIASES, YEAR_SUMS
 from mse_base.blocks import LANES
 from mse_base.jit import inline
@@ -59,8 +59,8 @@ BIAS_ROWS, _YEAR_SUMS = len(BIASES), len(YEAR_SUMS)
 @inline
 def add_block(inputs: Inputs, block: int, record: Rows, metrics: Rows, live: Mask, out: Outputs, rule: int) -> None:
     """Add a block's finished record to its rule's sums, and keep what is wanted of each draw."""
-    setup, years, status = inputs.setup[0], inputs.setup[0].years, rows_of(inputs.status, block)
-    stride = setup.status_rows if inputs.status.shape[1] > setup.status_rows else 0
+    setup, years = inputs.setup[0], inputs.setup[0].years
+    status, stride = yearly_or_fixed(inputs.status, block, setup.status_rows)
     place = rule * len(inputs.start) + block
     for i in range(len(out.kept)):
         copy(record + out.kept[i] * years, rows_of(out.series, place) + i * years, 0, years)

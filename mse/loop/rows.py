@@ -62,6 +62,12 @@ class Loop(NamedTuple):
     expected_shared: Scalars
 
 
+@inline
+def yearly_or_fixed(blocks: Any, block: int, rows: int) -> Yearly:
+    """An input holds its rows once if they never change, and else for every year."""
+    return Yearly(rows_of(blocks, block), rows if blocks.shape[1] > rows else 0)
+
+
 @pasted
 def loop_over(
     steps: Steps, inputs: Inputs, block: int, work: Work, slot: int, limits: Any, parameters: Scalars
@@ -82,7 +88,7 @@ def loop_over(
         len(inputs.shared) - 1,
         scalars_of(inputs.unreported, 0),
         rows_of(inputs.levels, block),
-        Yearly(rows_of(inputs.status, block), setup.status_rows if inputs.status.shape[1] > setup.status_rows else 0),
+        yearly_or_fixed(inputs.status, block, setup.status_rows),
         rows_of(work.sums, slot),
         scalars_of(inputs.sums_due, 0),
         rows_of(work.record, slot) + work.sums.shape[1] * setup.years,
@@ -91,7 +97,7 @@ def loop_over(
         Yearly(rows_of(work.seen, slot) + setup.past_years * view.SERIES, seen_rows),
         rows_of(work.known, slot),
         known_rows,
-        Yearly(rows_of(inputs.known, block), known_rows if inputs.known.shape[1] > known_rows else 0),
+        yearly_or_fixed(inputs.known, block, known_rows),
         rows_of(work.memory, slot),
         scalars_of(inputs.assessment, 0),
         work.surveys.shape[1] > 0 and (setup.forecasts > 0 or needs_age_structure),

@@ -49,15 +49,16 @@ def with_beliefs(cases: list[Case], posteriors: Mapping[str, Posterior], names: 
     for case in cases:
         pools[case.pool].append(case)
     found: dict[str, dict[str, float]] = {}
+    shares: dict[tuple[str, str, float], float] = {}
     beliefs = {}
     for pool, members in pools.items():
         believed = _believed(members)
         key = repr([(model.digest, model.options.model_dump_json(), weight) for model, weight in believed])
         beliefs[pool] = found[key] = found.get(key) or _medians(believed, posteriors, names)
         if (settings := members[0].management).refits:
-            beliefs[pool] = beliefs[pool] | {
-                "fmsy_share": _as_share(found[key]["fmsy"], believed, posteriors, settings)
-            }
+            if (fishery := (key, settings.control, settings.max_f)) not in shares:
+                shares[fishery] = _as_share(found[key]["fmsy"], believed, posteriors, settings)
+            beliefs[pool] = found[key] | {"fmsy_share": shares[fishery]}
     return [replace(case, beliefs=beliefs[case.pool]) for case in cases]
 
 

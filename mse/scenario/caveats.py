@@ -20,7 +20,8 @@ from operating_models.dynamics.operating_model import OperatingModel, model_clas
 from operating_models.dynamics.sharing import Sharing
 
 ASSUMED_START = "start assumed"
-_LEAP, _MOST_NAMED = 1.2, 50
+MOST_NAMED = 50
+_LEAP = 1.2
 _FIGURE = re.compile(r"(?<![\d.])\d+(?:\.\d+)?%|\d[\d,]*(?= of [\d,]+ draws)")
 _ON_PRIORS = re.compile(r"Fmsy rests mainly on a prior: the posterior overlaps the prior for (.*%\))\.")
 _TAGS = {
@@ -100,7 +101,7 @@ def _in_plain_words(warning: str, family: str) -> str:
 
 
 def _production_starts(scenario: Scenario) -> list[str]:
-    cases = [case for case in scenario.cases if case.management.refits][:_MOST_NAMED]
+    cases = [case for case in scenario.cases if case.management.refits][:MOST_NAMED]
     return merged((x.name, text) for x in cases for text in _production_start(scenario.world(x).model, x.management))
 
 
@@ -122,7 +123,7 @@ def _production_start(model: OperatingModel, settings: Management) -> Iterator[s
 
 def _sheltered_runs(scenario: Scenario) -> list[str]:
     cases = [x for x in scenario.cases if (x.management.control, x.management.quota_from) == ("quota", "abundance")]
-    worlds: dict[str, Any] = {case.name: scenario.world(case) for case in cases[:_MOST_NAMED]}
+    worlds: dict[str, Any] = {case.name: scenario.world(case) for case in cases[:MOST_NAMED]}
     text = (
         'with quota_from = "abundance" an F becomes a share of the whole run, part of which is sheltered, so the '
         "exposed populations are fished harder than that F."

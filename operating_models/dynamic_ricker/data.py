@@ -14,8 +14,8 @@ from operating_models.family import Data
 from operating_models.tables import TableSource, read_table
 from operating_models.tables.broods.reading import (
     LATE_CURE,
-    TAKEN_AS_KNOWN,
     age_constants,
+    assumptions,
     check_contrast,
     gap_warnings,
     read_broods,
@@ -24,8 +24,7 @@ from operating_models.tables.broods.reading import (
 from operating_models.tables.measures import check_recruits
 from operating_models.tables.review import columns_taken, doubts, late_data
 
-__all__ = ["Files", "Options", "fmsy_parameters", "priors", "read", "review_priors", "settled_options"]
-FIT_ASSUMPTIONS = (TAKEN_AS_KNOWN,)
+__all__ = ["Files", "Options", "assumptions", "fmsy_parameters", "priors", "read", "review_priors", "settled_options"]
 
 
 class Files(Settings):

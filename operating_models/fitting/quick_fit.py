@@ -32,7 +32,7 @@ def draw_around_mode(model: pm.Model, sampler: Sampler, rng: np.random.Generator
     states = [_is_state(model.values_to_rvs[value], model) for value in values]
     is_state = np.repeat(states, [point[value.name].size for value in values])
 
-    density = taped(model) or _Compiled(model, point)
+    density = taped(model) or _Compiled(model, point, start)
 
     def loss(x: Array) -> tuple[float, Array]:
         gradient, ln_density = density(x)
@@ -55,7 +55,7 @@ def draw_around_mode(model: pm.Model, sampler: Sampler, rng: np.random.Generator
 class _Compiled:
     """As a `Density`, for a model that cannot be put on a tape."""
 
-    def __init__(self, model: pm.Model, point: dict[str, Array]) -> None:
+    def __init__(self, model: pm.Model, point: dict[str, Array], start: Array) -> None:
         variables = model.free_RVs + model.deterministics
         graphs = [model.logp(), *model.replace_rvs_by_values(variables)]
         (ln_density, *outputs), flat = join_nonshared_inputs(point, graphs, model.value_vars)
@@ -65,7 +65,7 @@ class _Compiled:
             # One function for the search and the draws, since compiling takes longer than either.
             outputs = [pytensor.grad(ln_density, flat), ln_density, *outputs]
             self._evaluate = pm.compile([flat], outputs, mode="NUMBA", trust_input=True)
-            self._evaluate(np.concatenate([np.ravel(point[value.name]) for value in model.value_vars]))  # compiles
+            self._evaluate(start)  # compiles
         self._names = [variable.name for variable in variables]
 
     def __call__(self, point: Array) -> tuple[Array, float]:

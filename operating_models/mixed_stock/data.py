@@ -18,8 +18,8 @@ from operating_models.mixed_stock.options import Options, places
 from operating_models.tables import Table, TableSource, read_table
 from operating_models.tables.broods.reading import (
     LATE_CURE,
-    TAKEN_AS_KNOWN,
     age_constants,
+    assumptions,
     check_contrast,
     gap_warnings,
     read_broods,
@@ -30,8 +30,7 @@ from operating_models.tables.review import columns_taken, doubts, late_data
 from operating_models.tables.rows import by_stock
 from operating_models.tables.totals import find_total
 
-__all__ = ["Files", "Options", "fmsy_parameters", "priors", "read", "review_priors", "settled_options"]
-FIT_ASSUMPTIONS = (TAKEN_AS_KNOWN,)
+__all__ = ["Files", "Options", "assumptions", "fmsy_parameters", "priors", "read", "review_priors", "settled_options"]
 
 _NO_AGES = "[options] needs ages and age_shares, as in ages = [4, 5] and age_shares = [0.3, 0.7]. Add them."
 

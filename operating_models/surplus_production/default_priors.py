@@ -51,7 +51,7 @@ def fmsy_parameters(options: Options, summary: xr.Dataset) -> tuple[str, ...]:
     return ("r",)
 
 
-def assumptions(options: Options) -> list[str]:
+def assumptions(options: Options, fitted_here: bool) -> list[str]:
     if options.q_prior == "flat_log":
         return ['The prior on each catchability is flat on ln q. JABBA\'s (q_prior = "flat") favours a smaller K.']
     return [

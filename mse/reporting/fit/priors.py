@@ -35,16 +35,16 @@ def _prior_and_draws(prior: Any, shape: tuple[int, ...], index: tuple[int, ...],
 
 
 def prior_section(posterior: Posterior) -> Section:
-    draws, summary = posterior.draws, posterior.group("summary")
+    draws, summary, priors = posterior.draws, posterior.group("summary"), stored_priors(posterior)
     # Yearly deviations are many, and are meant to look like their prior.
-    names = [x for x in stored_priors(posterior) if x in draws and not any("year" in str(dim) for dim in draws[x].dims)]
+    names = [x for x in priors if x in draws and not any("year" in str(dim) for dim in draws[x].dims)]
     if not names:
         return Section("priors", "Prior against posterior", "This file does not record its priors.")
     overlaps = summary.prior_overlap.to_series() if "prior_overlap" in summary else {}
     panels, scalars = [], list(diagnostics.elements(draws, names))
     for label, name, index, values in islice(scalars, _MOST_PRIORS):
         shape = draws[name].transpose("chain", "draw", ...).shape[2:]
-        prior, overlap = stored_priors(posterior)[name].marginal(max(len(shape), 1)), overlaps.get(label, np.nan)
+        prior, overlap = priors[name].marginal(max(len(shape), 1)), overlaps.get(label, np.nan)
         title = f"{label}: {overlap:.0%} overlap" if np.isfinite(overlap) else label
         panels.append(
             panel(title, label, "Density", partial(_prior_and_draws, prior, shape, index, values.values.ravel()))

@@ -22,6 +22,7 @@ from operating_models.fitting.tape.steps import Steps
 
 log = logging.getLogger("mse")
 _PLAY, _KEEP = (types.CompileResultWAP(*function.overloads.values()) for function in (player.play, player.keep))
+_play = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)(_PLAY.address)
 _NUTPIE = "0.16."
 """nutpie does not document the C functions that it calls, so only releases whose source has been read are trusted."""
 
@@ -75,11 +76,10 @@ class Density:
                 raise NotImplementedError("the tape's result is not PyTensor's")
 
     def _played(self, tape: NDArray[np.int64], points: Array, size: int) -> tuple[Array, Array]:
-        play = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)(_PLAY.address)
         points = np.ascontiguousarray(points, float).reshape(-1, self.size)
         arrays, numbers = np.empty((len(points), size)), np.empty((len(points), 1))
         for row in zip(points, arrays, numbers, strict=True):
-            play(self.size, *(x.ctypes.data for x in row), tape.ctypes.data)
+            _play(self.size, *(x.ctypes.data for x in row), tape.ctypes.data)
         return arrays, numbers
 
     def __call__(self, point: Array) -> tuple[Array, float]:

@@ -18,7 +18,7 @@ from operating_models.tables.table import Table
 MIN_BROODS = 7
 """The fewest for which the largest form, with five parameters, has an AICc."""
 Chosen = TypeVar("Chosen", bound=BroodOptions)
-TAKEN_AS_KNOWN = (
+_TAKEN_AS_KNOWN = (
     "The fit takes the brood table's spawners as known. Errors in them tend to overstate productivity, and so Umsy."
 )
 LATE_CURE = "Unless that is meant, give their spawners, and set last_brood in place of last_year."
@@ -97,3 +97,8 @@ def gap_warnings(spawners: pd.Series, last_brood: int, ages: list[int]) -> list[
             "They are interpolated between their neighbours on the log scale."
         )
     return warnings
+
+
+def assumptions(options: BroodOptions, fitted_here: bool) -> list[str]:
+    """Imported draws may come from a model that allows for errors in the spawners."""
+    return [_TAKEN_AS_KNOWN] if fitted_here else []
