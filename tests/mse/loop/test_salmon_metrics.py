@@ -9,6 +9,8 @@ from benchmarks.populations import synthetic_posterior
 from mse.reporting.answer import answers
 from mse.reporting.study import Study
 from mse_base.streams import Streams
+from operating_models.posterior import write_posterior
+from tests.operating_models.mixed_stock.files import SIMULATED, spec_of, true_posterior
 from tests.support import MODELS, SALMON, project, size_of, tables, world_of
 
 NOISY = {"observation_sd": 0.3, "implementation_sd": 0.1}
@@ -90,6 +92,25 @@ def test_each_populations_figures(river, options):
     assert whole.worst_population_risk == pytest.approx(expected["p_below_sgen"].mean(axis=0).max())
     assert whole.worst_population_lost == pytest.approx(expected["p_lost"].mean(axis=0).max())
     np.testing.assert_allclose([each.mean_yield.sum(), each.mean_ssb.sum()], [whole.mean_yield, whole.mean_ssb])
+
+
+def test_years_with_no_run_are_no_risk_to_a_population(tmp_path):
+    odd = spec_of(tmp_path, SIMULATED[SIMULATED.brood_year % 2 == 1], {"ages": [2], "age_shares": [1]})
+    write_posterior(true_posterior(odd), tmp_path / "odd.nc")
+    pinks = {"posterior": str(tmp_path / "odd.nc")}
+    results, stock = mse.run(tables(pinks, RATES[1:], draws=64, years=20)), world_of(pinks).model
+    f = results["trajectories"]["f"][0, 0].to_numpy()
+    used = results["reference_points"]["posterior_draw"][0].to_numpy().astype(int)
+    spawners = stock.fish_at(stock.futures(used, Streams(1, range(2)), 20, 3), f.T, 1, stock.tallies).mean_ssb.values
+    assert spawners[:, 1::2].all() and not spawners[:, ::2].any()
+    points, runs = stock.population_points(used), spawners[:, 1::2]
+    expected = {
+        "mean_ssb": runs,
+        "p_below_sgen": runs < points["sgen"].T[:, None],
+        "p_below_upper": runs < 0.8 * points["ssbmsy"].T[:, None],
+    }
+    for name, values in expected.items():
+        np.testing.assert_allclose(results["populations"][name][0, 0, 0], values.mean(axis=(0, 1)), err_msg=name)
 
 
 def two_stresses(river, **top):

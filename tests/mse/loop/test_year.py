@@ -252,6 +252,15 @@ def test_the_manager_does_not_know_of_a_stress():
     assert shifted.metrics["p_overfishing"][0, 0] == 1 > original.metrics["p_overfishing"][0, 0]
 
 
+def test_yield_is_set_against_each_years_own_msy():
+    poor = {"productivity": 0.7, "status": "shifted"}
+    before, after = (project("cod", options=x).reference_points["msy"][:, None] for x in ({}, poor))
+    result = project("cod", [LIGHT], options=poor | {"stress_from": 2030}, years=12)
+    expected = result.trajectories["yield"][0] / np.where(np.arange(2025, 2037) < 2030, before, after)
+    assert (after < 0.9 * before).all()
+    assert result.metrics["yield_msy"][0, 0] == pytest.approx(expected.mean())
+
+
 def test_reference_points_can_follow_current_productivity():
     options = {"productivity_future": "hold", "status": "shifted", "process_error": False}
     perfect = {"control": "effort", "reference_points": "true"}
