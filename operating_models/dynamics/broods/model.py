@@ -57,9 +57,7 @@ class SalmonModel(BroodModel):
         returns = np.empty((back + years, len(self.ages), len(draws)))
         known = min(len(self.fitted), max(back - pending, 0))
         returns[: back - pending - known] = 0
-        np.take(
-            self.fitted[len(self.fitted) - known :], draws, -1, returns[back - pending - known : back - pending], "clip"
-        )
+        returns[back - pending - known : back - pending] = self.fitted[len(self.fitted) - known :][..., draws]
         multipliers = (np.exp(deviations) * timeline.recruitment(streams))[:, None]
         np.multiply(multipliers, self.age_shares(draws, streams, pending + years), out=returns[back - pending :])
         size = np.ones((back, len(draws)))
