@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -59,8 +60,13 @@ CASES: dict[str, Callable[[Path], dict[str, Any]]] = {
 }
 
 
+def written(name: str, folder: Path) -> Path:
+    return write_toml(folder / "s.toml", CASES[name](folder))
+
+
 def measure(name: str, folder: Path) -> str:
-    path = write_toml(folder / "s.toml", CASES[name](folder))
+    with ProcessPoolExecutor(1) as apart:  # a command's peak starts from that of the process that ran it
+        path = apart.submit(written, name, folder).result()
     dry = subprocess.run([sys.executable, "-m", "mse", "run", path, "--dry-run"], capture_output=True, text=True)
     if dry.returncode:
         return dry.stderr.strip()
